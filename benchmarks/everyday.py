@@ -119,25 +119,26 @@ def large_with_gaps(engine: str) -> Calls:
     return [lambda: ours()[0], lambda: theirs()[0]]
 
 
-def stream(engine: str) -> Calls:
-    """1,000 readings of two sensors, as they arrive."""
+def stream(engine: str, *, steady: bool = True) -> Calls:
+    """1,000 readings of two sensors, as they arrive. Single steps have no choice of engine."""
     from filterpy.kalman import KalmanFilter
 
     model, (y,) = Case(4, 2, 1, 1_000).make()
     A, C, Q, R = model.A, model.C, model.Q, model.R
+    Qs = [Q if steady else Q * gap for gap in np.random.default_rng(0).uniform(0.5, 2, len(y))]
     peer = KalmanFilter(4, 2)
-    peer.F, peer.H, peer.Q, peer.R = A, C, Q, R
+    peer.F, peer.H, peer.R = A, C, R
 
     def ours() -> Array:
         belief = kl.Gaussian(model.mu0, model.Sigma0)
-        for reading in y:
-            belief = kl.predict(belief, A, Q, engine=engine)
-            belief = kl.update(belief, reading, C, R, engine=engine)
+        for reading, Q in zip(y, Qs, strict=True):
+            belief = kl.predict(belief, A, Q)
+            belief = kl.update(belief, reading, C, R)
         return belief.mean
 
     def theirs() -> Array:
         peer.x, peer.P = model.mu0.copy(), model.Sigma0.copy()
-        for reading in y:
+        for reading, peer.Q in zip(y, Qs, strict=True):
             peer.predict()
             peer.update(reading)
         return peer.x
@@ -160,4 +161,5 @@ JOBS = (
     Job("Filter 200 series on 2 factors, diagonal R, gaps", "statsmodels", 2, factors),
     Job("Smooth n = 20, m = 10, a tenth missing", "dynamax", 1.5, large_with_gaps),
     Job("`predict` and `update`, n = 4, 1,000 readings", "filterpy", 0.5, stream),
+    Job("The same, with a new Q at each reading", "filterpy", 0, partial(stream, steady=False)),
 )

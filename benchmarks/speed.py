@@ -56,13 +56,14 @@ def everyday_row(job: everyday.Job) -> list[str]:
     compiled, *peer = best_times({str(i): call for i, call in enumerate([ours, *theirs])}).values()
     seconds = compiled, plain_seconds, min(peer)
     ratio = min(peer) / compiled
-    outcome = f"{figure(ratio)}×", f"{job.target:g}×: {verdict(ratio >= job.target)}"
+    target = f"{job.target:g}×: {verdict(ratio >= job.target)}"
+    outcome = f"{figure(ratio)}×", target if job.target else "none"
     return [job.name, *(figure(1e3 * each) for each in seconds), job.peer, *outcome]
 
 
 def everyday_table() -> Iterator[tuple[str, str]]:
     """The jobs that people run most."""
-    header = ["Job", "numba, ms", "NumPy, ms", "Peer, ms", "Peer", "numba's speed", "Target"]
+    header = ["Job", "numba, ms", "NumPy, ms", "Peer, ms", "Peer", "Our speed", "Target"]
     with warnings.catch_warnings(record=True):  # statsmodels warns of each fit that it cuts short
         rows = [everyday_row(job) for job in everyday.JOBS]
     yield "everyday", table(header, rows)
@@ -133,7 +134,7 @@ def small_table() -> Iterator[tuple[str, str]]:
 def start_table() -> Iterator[tuple[str, str]]:
     """The first call of a process."""
     header = ["Model", '`"auto"`, s', '`"numba"`, compiling, s', '`"numba"`, from the cache, s']
-    models = {"n = m = 1": (1, "1"), "any other size": (2, "1"), "that, diffuse": (2, "inf")}
+    models = {"a finite prior": (2, "1"), "a diffuse start": (2, "inf")}
     rows = ([name, *map(figure, probes.first_calls(*model))] for name, model in models.items())
     yield "start", table(header, rows)
 

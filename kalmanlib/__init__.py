@@ -11,12 +11,14 @@ from kalmanlib.builders import (
     regression,
     seasonal,
 )
-from kalmanlib.consistency import Consistency, nees, nis
 from kalmanlib.diagnostics import (
     Autocorrelation,
+    Consistency,
     LjungBox,
     autocorrelation,
     ljung_box,
+    nees,
+    nis,
     standardized_innovations,
 )
 from kalmanlib.em import EMResult, fit_em

@@ -5,9 +5,10 @@ import types
 from collections import namedtuple
 from typing import Any
 
-from kalmanlib import em, filtering, smoothing
+from kalmanlib import diagnostics, em, filtering, smoothing
 
 _MOVED: dict[str, list[Any]] = {
+    "consistency": [diagnostics.Consistency, diagnostics.nees, diagnostics.nis],
     "em_fit": [em.fit_em, em.EMResult],
     "factors": [namedtuple("Factored", "mean L W")],
     "inference": [filtering.kalman_filter, smoothing.rts_smoother, smoothing.sample_posterior],

@@ -4,8 +4,6 @@ Components with no stationary distribution start diffuse. For another prior, use
 ``model.replace(mu0=..., Sigma0=...)``.
 """
 
-import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +14,7 @@ from scipy import linalg, special
 from kalmanlib._engine import door
 from kalmanlib._engine.algebraic import stationary_cov
 from kalmanlib._engine.arrays import Array, identity
+from kalmanlib._engine.door import non_negative as _variance
 from kalmanlib._engine.limits import require_memory
 from kalmanlib.model import StateSpaceModel, input_size, varying_lengths
 
@@ -67,16 +66,9 @@ def seasonal(
     With `harmonics`, wave j is a pair of states that turns by :math:`2\pi j / p` each step, and
     the first of each pair is observed. A wave that lasts two steps needs only one state.
 
-    Parameters
-    ----------
-    period : float
-        The steps in a cycle, 2 or more. With `harmonics` it need not be whole.
-    var : float
-        The variance of the noise in the newest effect, or in each state of each wave.
-    obs_var : float
-        The variance of the observation noise.
-    harmonics : int, optional
-        The number of waves, at most ``period / 2``.
+    `period` is 2 or more, and with `harmonics` it need not be whole. `harmonics` counts the waves,
+    at most ``period / 2``. `var` is the variance of the noise in the newest effect, or in each
+    state of each wave, and `obs_var` that of the observation noise.
 
     Examples
     --------
@@ -120,13 +112,8 @@ def autoregressive(coefs: ArrayLike, var: float, obs_var: float = 0) -> StateSpa
     .. math:: z_t = \phi_1 z_{t-1} + \dots + \phi_p z_{t-p} + \varepsilon_t
 
     The state is :math:`(z_t, \dots, z_{t-p+1})`, and :math:`z_t` is observed.
-
-    Parameters
-    ----------
-    coefs : array_like, shape (p,)
-        :math:`\phi_1` to :math:`\phi_p`. They must describe a stationary process.
-    var, obs_var : float
-        The variances of :math:`\varepsilon_t` and of the observation noise.
+    `coefs` holds :math:`\phi_1` to :math:`\phi_p`, which must describe a stationary process. `var`
+    is the variance of :math:`\varepsilon_t`, and `obs_var` that of the observation noise.
 
     Examples
     --------
@@ -214,16 +201,10 @@ def regression(X: ArrayLike, var: ArrayLike = 0, obs_var: float = 0) -> StateSpa
 
     .. math:: \beta_t = \beta_{t-1} + \varepsilon_t, \qquad y_t = X_t \beta_t + \delta_t
 
+    `X` holds the regressors, as (T,) or (T, k). For an intercept, include a column of ones. `var`
+    is the variance of a step in each coefficient: one number, k of them, or a (k, k) covariance.
+    With 0 a coefficient is fixed, as in least squares. `obs_var` is that of the observation noise.
     To forecast, build the model again from the future rows of X.
-
-    Parameters
-    ----------
-    X : array_like, shape (T,) or (T, k)
-        The regressors, one row for each observation. For an intercept, include a column of ones.
-    var : float or array_like, shape (k,) or (k, k)
-        The variance of a step in each coefficient. With 0 it is fixed, as in least squares.
-    obs_var : float
-        The variance of the observation noise.
 
     Examples
     --------
@@ -351,25 +332,12 @@ def _block_diagonal(blocks: Sequence[Array]) -> Array:
     return result
 
 
-def _variance(name: str, value: float) -> float:
-    plain = isinstance(value, float) and math.isfinite(value)
-    variance = float(value) if plain else door.vector(name, value, 1).item()
-    if variance < 0:
-        raise ValueError(f"{name} is {variance:g}; expected a variance, which cannot be negative.")
-    return variance
-
-
 def _companion(first_row: Array) -> Array:
     return np.concatenate([first_row[None], np.eye(len(first_row))[:-1]])
 
 
 def _diffuse(A: Any, C: ArrayLike, variances: Any, R: Any) -> StateSpaceModel:
     """A model with one sensor and independent noises, from values that are checked already."""
-    A, C, R = np.array(A, float), np.array(C, float, ndmin=2), np.array(R, ndmin=2)
-    Q, (mu0, Sigma0) = identity(len(A)) * variances, _nothing_known(len(A))
+    A, C, R, I = np.array(A, float), np.array([C], float), np.array([[R]]), identity(len(A))
+    Q, mu0, Sigma0 = I * variances, np.zeros(len(A)), identity(len(A), np.inf)
     return StateSpaceModel._unchecked(A=A, C=C, Q=Q, R=R, mu0=mu0, Sigma0=Sigma0, B=None, D=None)
-
-
-@functools.lru_cache(8)  # a fit builds a model for every trial
-def _nothing_known(n: int) -> tuple[Array, Array]:
-    return np.zeros(n), np.diag([np.inf] * n)

@@ -1,4 +1,4 @@
-"""If the model is right, its standardised innovations are white noise (chapter 10).
+"""Checking a model (chapter 10): are its errors white noise, and as large as the filter claims?
 
 Every band and critical value here is at the 95% level.
 """
@@ -13,18 +13,15 @@ from scipy import special
 from kalmanlib._engine import door
 from kalmanlib._engine.arrays import Array, Frozen, diagonal
 from kalmanlib.filtering import FilterResult
+from kalmanlib.smoothing import SmootherResult
 
 
 @dataclass(frozen=True, eq=False)
 class Autocorrelation(Frozen):
     """The output of `autocorrelation`: for one column, a vector of values and one band.
 
-    Attributes
-    ----------
-    values : ndarray, shape (lags,) or (lags, m)
-        The autocorrelations at lags 1 to ``lags``.
-    band : float or ndarray, shape (m,)
-        For white noise, about 95% of the values are within this distance of zero.
+    `values`, of shape (lags,) or (lags, m), holds the autocorrelations from lag 1 on. For white
+    noise, about 95% of them are within `band` of zero.
     """
 
     values: Array
@@ -35,14 +32,8 @@ class Autocorrelation(Frozen):
 class LjungBox(Frozen):
     """The output of `ljung_box`: floats for one column, else arrays with an entry for each.
 
-    Attributes
-    ----------
-    statistic : float or ndarray
-        The Ljung-Box statistic.
-    pvalue : float or ndarray
-        The chance that white noise gives a larger one.
-    critical : float or ndarray
-        The statistic that white noise exceeds 5% of the time.
+    `pvalue` is the chance that white noise gives a larger `statistic`, and `critical` is the
+    statistic that white noise exceeds 5% of the time.
     """
 
     statistic: float | Array
@@ -50,11 +41,11 @@ class LjungBox(Frozen):
     critical: float | Array
 
 
-def whiten(errors: Array, covs: Array) -> tuple[Array, Array]:
-    """Standardise each entry given those before it; also give the standard deviations used.
+def whiten(errors: Array, covs: Array) -> Array:
+    """Standardise each entry given those before it.
 
     This solves with the Cholesky factor, skipping entries that are missing, diffuse or fixed by
-    the others. Both results are NaN there.
+    the others. The result is NaN there.
     """
     usable = ~np.isnan(errors) & np.isfinite(diagonal(covs))
     rest = np.where(usable, errors, 0.0)
@@ -66,8 +57,7 @@ def whiten(errors: Array, covs: Array) -> tuple[Array, Array]:
         slopes = covs[..., i + 1 :, i] / variance[..., None]
         rest[..., i + 1 :] -= slopes * rest[..., i, None]
         covs[..., i + 1 :, i + 1 :] -= slopes[..., None] * covs[..., None, i, i + 1 :]
-    sds[np.isinf(sds)] = np.nan
-    return rest / sds, sds
+    return np.where(np.isinf(sds), np.nan, rest / sds)
 
 
 def standardized_innovations(filtered: FilterResult) -> Array:
@@ -87,7 +77,7 @@ def standardized_innovations(filtered: FilterResult) -> Array:
     """
     expected = "the result of kalman_filter. A smoother's result holds it as .filtered."
     door.instance("filtered", filtered, FilterResult, expected)
-    return whiten(filtered.innovations, filtered.innovation_covs)[0]
+    return whiten(filtered.innovations, filtered.innovation_covs)
 
 
 def autocorrelation(z: ArrayLike, lags: int) -> Autocorrelation:
@@ -98,12 +88,8 @@ def autocorrelation(z: ArrayLike, lags: int) -> Autocorrelation:
     Terms with a NaN are left out and T counts the values present, so gaps keep their place in
     time. Many gaps pull the values towards zero; `ljung_box` corrects for that.
 
-    Parameters
-    ----------
-    z : array_like, shape (T,), (T, m) or (N, T, m)
-        Usually standardised innovations. Many series give the results a leading axis.
-    lags : int
-        The largest lag.
+    `z`, usually standardised innovations, has the shape (T,), (T, m) or (N, T, m). Many series give
+    the results a leading axis. The lags k run from 1 to `lags`.
 
     Examples
     --------
@@ -122,16 +108,9 @@ def ljung_box(z: ArrayLike, lags: int, *, fitted: int = 0) -> LjungBox:
     .. math:: T (T + 2) \sum_{k=1}^h \frac{\hat c_k^2}{T - k} \sim \chi^2_{h - \text{fitted}}
 
     With NaNs, T counts the values present and T - k the complete pairs at lag k.
-
-    Parameters
-    ----------
-    z : array_like, shape (T,), (T, m) or (N, T, m)
-        Usually standardised innovations.
-    lags : int
-        The largest lag h.
-    fitted : int
-        The degrees of freedom to take off for parameters that were fitted to these data. An
-        overall scale does not count, so it is 1 for the two variances of a local level.
+    `z` is as for `autocorrelation`, and h is `lags`. `fitted` is the degrees of freedom to take off
+    for parameters that were fitted to these data. An overall scale does not count, so it is 1 for
+    the two variances of a local level.
 
     Examples
     --------
@@ -180,3 +159,121 @@ def _correlations(z: ArrayLike, lags: int) -> tuple[Array, NDArray[Any], NDArray
 
 def _plain(per_column: Array) -> float | Array:
     return per_column.item() if per_column.shape == (1,) else per_column
+
+
+@dataclass(frozen=True, eq=False)
+class Consistency(Frozen):
+    """The output of `nis` and `nees`: squared errors in units of their claimed covariance.
+
+    Attributes
+    ----------
+    values : ndarray, shape (T,) or (N, T)
+        One for each step; NaN where there is nothing to judge.
+    step_dofs : ndarray of int, like `values`
+        The degrees of freedom of each: the entries not missing, diffuse or known exactly.
+    mean : float
+        The mean of the values, over all steps and series.
+    dof : float
+        What `mean` should be: the degrees of freedom of a step, averaged if they vary.
+    band : (float, float)
+        Where `mean` lies 95% of the time if the model is right. Above it, the filter is too
+        confident; below it, too cautious.
+    step_band : (float, float)
+        The same for a single value from a complete step.
+    """
+
+    values: Array
+    step_dofs: NDArray[np.int64]
+    mean: float
+    dof: float
+    band: tuple[float, float]
+    step_band: tuple[float, float]
+
+
+def nis(filtered: FilterResult) -> Consistency:
+    r"""The normalised innovation squared, which needs no true states.
+
+    .. math:: r_t' S_t^{-1} r_t \sim \chi^2_m
+
+    `filtered` is the output of `kalman_filter`, for one series or many. Under the model the values
+    are independent, so the band for their mean is exact.
+
+    Examples
+    --------
+    >>> import kalmanlib as kl
+    >>> model = kl.local_level(1469.1, 15099)
+    >>> check = kl.nis(kl.kalman_filter(model, kl.datasets.load_nile().flow))
+    >>> [round(x, 2) for x in (check.mean, *check.band)]
+    [1.0, 0.74, 1.3]
+    """
+    return _consistency(standardized_innovations(filtered), correlated=False)
+
+
+def nees(result: FilterResult | SmootherResult, states: ArrayLike) -> Consistency:
+    r"""The normalised estimation error squared, which needs the true states.
+
+    .. math:: (x_t - \mu_t)' \Sigma_t^{-1} (x_t - \mu_t) \sim \chi^2_n
+
+    That holds at each step, so ``step_band`` is exact. But estimation errors persist from step
+    to step, and T of them say less than T independent ones would. ``band`` is widened for this,
+    by the autocorrelation found in the errors themselves, so it is approximate. It is reliable
+    for many independent series, or for one that is much longer than the filter's memory.
+
+    `result` is the output of `kalman_filter` or `rts_smoother`. `states`, as from `simulate`, has
+    the shape of its means, with NaN for a component that is not known.
+
+    Examples
+    --------
+    >>> import kalmanlib as kl
+    >>> model = kl.local_level(1, 4)
+    >>> truth = kl.simulate(model, 100, rng=0, size=50)
+    >>> check = kl.nees(kl.kalman_filter(model, truth.observations), truth.states)
+    >>> check.band[0] < check.mean < check.band[1]
+    True
+    """
+    expected = "the result of kalman_filter or rts_smoother."
+    door.instance("result", result, FilterResult | SmootherResult, expected)
+    truth, shape = door.numbers("states", states, missing=True), result.means.shape
+    if shape not in (truth.shape, (*truth.shape, 1)):
+        raise ValueError(
+            f"states has shape {truth.shape}; expected {shape}, like the means: one row for each "
+            "observation, without the initial state."
+        )
+    return _consistency(whiten(truth.reshape(shape) - result.means, result.covs), correlated=True)
+
+
+def _consistency(z: Array, *, correlated: bool) -> Consistency:
+    dofs = (~np.isnan(z)).sum(-1)
+    if not dofs.any():
+        raise ValueError("There is nothing to judge: every entry is missing, diffuse or exact.")
+    values = np.where(dofs > 0, np.nansum(z**2, -1), np.nan)
+    dof = float(dofs[dofs > 0].mean())
+    independent = dofs.sum() / (_memory(z) if correlated else 1)
+    band, step_band = _band(dof, independent), _band(dofs.max(), dofs.max())
+    return Consistency(values, dofs, float(np.nanmean(values)), dof, band, step_band)
+
+
+def _band(mean: float, dof: float) -> tuple[float, float]:
+    """The central 95% of a chi-squared variable that is scaled to this mean."""
+    low, high = mean / dof * special.chdtri(dof, [0.975, 0.025])
+    return float(low), float(high)
+
+
+def _memory(z: Array) -> float:
+    """How many steps of squared errors are worth one independent step.
+
+    For Gaussian errors, |z_t|² and |z_s|² have covariance twice the sum of the squares of the
+    entries of Cov(z_t, z_s). This adds those up over the lags, until they fade into noise.
+    """
+    z = np.nan_to_num(z).reshape(-1, *z.shape[-2:])
+    N, T, n = z.shape
+    waves = np.fft.rfft(z, 2 * T, axis=1)
+    squares = np.zeros(T)
+    for i in range(n):
+        products = np.fft.irfft(np.einsum("sf,sfj->fj", waves[..., i].conj(), waves), axis=0)
+        squares += (products[:T] ** 2).sum(-1)
+    if not squares[0]:
+        return 1.0
+    overlap = 1 - np.arange(1, T) / T
+    shares = squares[1:] / squares[0] / overlap
+    return float(1 + 2 * shares[np.logical_and.accumulate(shares > 0.01 + n / (N * T))].sum())

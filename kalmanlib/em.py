@@ -21,11 +21,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from kalmanlib._engine import constraints, door, engines, passes
 from kalmanlib._engine.arrays import Array, Frozen, Job, Smoothed, generalised_inverse, series
 from kalmanlib._engine.moments import E_STEPS, Moments
-from kalmanlib._engine.progress import Progress
 from kalmanlib.filtering import forward
 from kalmanlib.model import StateSpaceModel, prepare, varying_lengths
 from kalmanlib.smoothing import backward
@@ -175,10 +175,11 @@ def fit_em(
     learned = [names for names in E_STEPS if learn.intersection(names)]
     regressions = [constraints.Block(names, job, smoothed, learn, diagonal) for names in learned]
     rounding = _ROUNDING * np.isfinite(job.y).sum()
-    logliks, converged, stalled = [loglik], False, False
-    outside = any(not _is_diagonal(getattr(model, name)) for name in diagonal)
+    logliks, converged, stalled, quiet = [loglik], False, False, progress is False
+    starts = [getattr(model, name) for name in diagonal]
+    outside = any(np.count_nonzero(M) > np.count_nonzero(M.diagonal()) for M in starts)
 
-    with Progress("EM", progress, max_iter) as bar:
+    with tqdm(desc="EM", total=max_iter, delay=0 if progress else 3, disable=quiet) as bar:
         for _ in range(max_iter):
             trial = job
             for regression in regressions:
@@ -189,7 +190,8 @@ def fit_em(
                 break
             job, outside = trial, False
             logliks.append(loglik)
-            bar.step(loglik)
+            bar.set_postfix_str(f"loglik {loglik:.4f}", refresh=False)
+            bar.update()
             if converged := bool(tol > 0 and gain < tol):
                 break
 
@@ -198,10 +200,6 @@ def fit_em(
         warnings.warn(trouble or _STALLED, stacklevel=3)
     fitted = {name: getattr(job, name).reshape(getattr(model, name).shape) for name in learn}
     return EMResult(model.replace(**fitted), np.array(logliks), converged and not trouble)
-
-
-def _is_diagonal(M: Array) -> bool:
-    return bool(np.count_nonzero(M) == np.count_nonzero(M.diagonal()))
 
 
 def _require_learnable(model: StateSpaceModel, job: Job, learn: frozenset[str]) -> None:

@@ -42,17 +42,9 @@ def forecast(
         \mu_h &= A \mu_{h-1} + B u_h, \qquad \Sigma_h = A \Sigma_{h-1} A' + Q \\
         \hat y_h &= C \mu_h + D u_h, \qquad S_h = C \Sigma_h C' + R
 
-    Parameters
-    ----------
-    model : StateSpaceModel
-        The model; its prior is not used. If it varies in time, it must describe exactly the
-        steps of the forecast.
-    belief : Gaussian
-        The belief about the present state, usually ``filtered.last``, for one series or many.
-    steps : int
-        How far to look ahead.
-    u : array_like, shape (steps, k) or (N, steps, k), optional
-        The future inputs, if the model has B or D.
+    The forecast starts from `belief`, usually ``filtered.last``, for one series or many. The
+    model's prior is not used, and a matrix that varies in time must describe exactly the `steps`
+    ahead. If the model has B or D, `u` holds the future inputs, as (steps, k) or (N, steps, k).
 
     Examples
     --------

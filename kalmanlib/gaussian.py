@@ -6,13 +6,14 @@ nothing, and the step is then done again in square-root form.
 """
 
 import contextlib
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalmanlib._engine import diffuse, door, engines, single
+from kalmanlib._engine import diffuse, door, single
 from kalmanlib._engine.arrays import Array, Frozen, Mask, identity
 from kalmanlib._engine.diffuse import Belief
 from kalmanlib._engine.limits import require_finite
@@ -49,13 +50,9 @@ def update_step(
 class Gaussian(Frozen):
     r"""The normal distribution :math:`\mathcal N(\mu, \Sigma)`. It is immutable.
 
-    Parameters
-    ----------
-    mean : array_like, shape (n,)
-        The mean.
-    cov : array_like, shape (n, n)
-        The covariance, which may be singular. A scalar is that multiple of the identity, and a
-        vector is a diagonal. ``np.inf`` on the diagonal says that nothing is known of a component.
+    `mean` has the shape (n,) and `cov` the shape (n, n). The covariance may be singular. A scalar
+    is that multiple of the identity, a vector is a diagonal, and ``np.inf`` on the diagonal says
+    that nothing is known of a component.
 
     Examples
     --------
@@ -78,20 +75,11 @@ class Gaussian(Frozen):
         self._set(**state)
 
 
-def predict(belief: Gaussian, A: ArrayLike, Q: ArrayLike, *, engine: str = "auto") -> Gaussian:
+def predict(belief: Gaussian, A: ArrayLike, Q: ArrayLike) -> Gaussian:
     r"""Move a belief one step forward: :math:`\mathcal N(A\mu,\; A \Sigma A' + Q)`.
 
-    Parameters
-    ----------
-    belief : Gaussian
-        The belief about the state, of size n.
-    A : array_like, shape (n, n)
-        The transition matrix. Any other linear map, of shape (m, n), works too.
-    Q : array_like, shape (n, n)
-        The covariance of the process noise, with as many rows as A.
-    engine : {"auto", "numpy", "numba"}
-        ``"numba"`` makes a long loop of steps several times faster, once it has loaded. So that a
-        live stream never waits for that, ``"auto"`` uses it only after you have asked for it.
+    A is the (n, n) transition matrix, or any other linear map of shape (m, n). Q is the covariance
+    of the process noise, with as many rows as A.
 
     Examples
     --------
@@ -101,12 +89,10 @@ def predict(belief: Gaussian, A: ArrayLike, Q: ArrayLike, *, engine: str = "auto
     """
     A = door.matrix("A", A, None, _size("belief", belief))
     Q = door.covariance("Q", Q, len(A))
-    return _in_joseph_form(belief, engine, A, Q) or _shown(single.moved(as_belief(belief), A, Q))
+    return _in_joseph_form(belief, A, Q) or _shown(single.moved(as_belief(belief), A, Q))
 
 
-def update(
-    belief: Gaussian, y: ArrayLike | None, C: ArrayLike, R: ArrayLike, *, engine: str = "auto"
-) -> Gaussian:
+def update(belief: Gaussian, y: ArrayLike | None, C: ArrayLike, R: ArrayLike) -> Gaussian:
     r"""Correct a belief with a measurement :math:`y = Cx + \delta`, whose noise has covariance R.
 
     .. math::
@@ -115,19 +101,9 @@ def update(
         \mu_+ &= \mu + K (y - C\mu) \\
         \Sigma_+ &= (I - KC) \Sigma (I - KC)' + K R K'
 
-    Parameters
-    ----------
-    belief : Gaussian
-        The belief about the state, of size n, before the measurement.
-    y : array_like, shape (m,)
-        The measurement. An entry that is NaN or None is missing, and the others are used.
-        None alone means that all are missing.
-    C : array_like, shape (m, n)
-        The observation matrix. A vector is one row.
-    R : array_like, shape (m, m)
-        The covariance of the measurement noise.
-    engine : {"auto", "numpy", "numba"}
-        As for `predict`.
+    y has m entries, C has the shape (m, n) and R the shape (m, m). A vector C is one row. An entry
+    of y that is NaN or None is missing, and the others are used. None alone means that all are
+    missing.
 
     Examples
     --------
@@ -138,8 +114,7 @@ def update(
     C = door.matrix("C", C, None, _size("belief", belief))
     R = door.covariance("R", R, len(C))
     y = door.vector("y", [None] * len(C) if y is None else y, len(C), missing=True)
-    updated = _in_joseph_form(belief, engine, C, R, y)
-    return updated or _shown(single.measured(as_belief(belief), y, C, R))
+    return _in_joseph_form(belief, C, R, y) or _shown(single.measured(as_belief(belief), y, C, R))
 
 
 def condition(joint: Gaussian, index: int | ArrayLike, value: ArrayLike) -> Gaussian:
@@ -150,15 +125,9 @@ def condition(joint: Gaussian, index: int | ArrayLike, value: ArrayLike) -> Gaus
         \mu_{a|b} &= \mu_a + \Sigma_{ab} \Sigma_{bb}^{-1} (b - \mu_b) \\
         \Sigma_{a|b} &= \Sigma_{aa} - \Sigma_{ab} \Sigma_{bb}^{-1} \Sigma_{ba}
 
-    Parameters
-    ----------
-    joint : Gaussian
-        The distribution of all n components.
-    index : int or list of int
-        The k components that are known.
-    value : array_like, shape (k,)
-        Their values, in the order of `index`. A component given as NaN is left out
-        of the result, and tells nothing about the rest.
+    `index` is the position of the known component, or a list of positions, and `value` gives their
+    values in the same order. A component given as NaN is left out of the result, and tells nothing
+    about the rest.
 
     Examples
     --------
@@ -185,21 +154,26 @@ def _size(name: str, belief: Gaussian) -> int:
     return len(belief.mean)
 
 
-def _in_joseph_form(belief: Gaussian, engine: str, M: Array, noise: Array, *y: Array) -> Any:
+def _in_joseph_form(belief: Gaussian, M: Array, noise: Array, y: Any = None) -> Gaussian | None:
     """The belief after an update by y, or else a prediction. None if this form cannot do it."""
-    compiled, mu, Sigma = engines.for_one_step(engine), belief.mean, belief.cov
-    if "_diffuse" in vars(belief):
-        return None
-    if compiled:
-        return (moments := compiled.one_step(mu, Sigma, M, noise, *y)) and computed(*moments)
-    with np.errstate(all="ignore"), contextlib.suppress(PrecisionLost):
-        if y:
-            mean, cov, *_ = update_step(mu[:, None], Sigma, y[0][:, None], M, noise, y[0] == y[0])
-        else:
-            mean, cov = predict_step(mu, Sigma, M, noise)
-        require_finite("in this step", mean, cov)
-        return computed(mean.reshape(-1), cov)
+    mu, Sigma, seen = belief.mean, belief.cov, np.empty(0) if y is None else y == y
+    half = _cov_and_gain if Sigma.size + noise.size < 200 else _cov_and_gain.__wrapped__
+    if "_diffuse" not in vars(belief):
+        with np.errstate(all="ignore"), contextlib.suppress(PrecisionLost):
+            cov, K = half(len(mu), Sigma.tobytes(), M.tobytes(), noise.tobytes(), seen.tobytes())
+            mean = M @ mu if y is None else mu + K @ np.where(seen, y - M @ mu, 0.0)
+            require_finite("in this step", mean)
+            return computed(mean, cov)
     return None
+
+
+@functools.lru_cache(32)  # they do not depend on the data, so in a small steady stream they repeat
+def _cov_and_gain(n: int, *given: bytes) -> tuple[Array, ...]:
+    Sigma, M = (np.frombuffer(matrix).reshape(-1, n) for matrix in given[:2])
+    noise, seen = np.frombuffer(given[2]).reshape(len(M), -1), np.frombuffer(given[3], bool)
+    if seen.size:
+        return update_step(np.zeros((n, 1)), Sigma, np.zeros((len(M), 1)), M, noise, seen)[1:3]
+    return predict_step(np.zeros(n), Sigma, M, noise)[1], M
 
 
 def computed(mean: Array, cov: Array, x: Belief | None = None) -> Gaussian:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from kalmanlib._engine import diffuse, door, engines, passes
 from kalmanlib._engine.arrays import Array, Frozen, Job, Mask
 from kalmanlib._engine.factors import KNOWN
 from kalmanlib._engine.limits import Overflow, require_finite
-from kalmanlib._engine.progress import Progress
 from kalmanlib._engine.search.summit import maximise
 from kalmanlib._engine.search.surface import Point, Surface, exponential_rates
 from kalmanlib.filtering import forward
@@ -133,20 +133,24 @@ def fit_mle(
         require_finite("in the parameters", found)
         return found
 
+    try:
+        first = Point(np.where(plain, start, 1.0), *likelihood(job, compiled))
+    except ValueError as error:
+        message = f"start is {start.tolist()}, where the filter cannot run: {error}"
+        raise ValueError(message) from error
+    runs, highest, quiet = 0, -math.inf, progress is False
+
     def run(model: StateSpaceModel) -> tuple[float, Array, Array]:
-        nonlocal compiled
-        if not compiled and bar.done % 50 == 49:  # a search that goes on may repay compiling
-            compiled = engines.choose(engine, job, repeats=bar.done)
+        nonlocal compiled, runs, highest
+        if (runs := runs + 1) % 50 == 0 and not compiled:  # a long search may repay compiling
+            compiled = engines.choose(engine, job, repeats=runs)
         found = likelihood(job_of(model, job.y, u, many, job.observed), compiled)
-        bar.step(found[0])
+        if found[0] > highest:
+            bar.set_postfix_str(f"loglik {(highest := found[0]):.4f}", refresh=False)
+        bar.update()
         return found
 
-    with Progress("Maximum likelihood", progress) as bar:
-        try:
-            first = Point(np.where(plain, start, 1.0), *run(model))
-        except ValueError as error:
-            message = f"start is {start.tolist()}, where the filter cannot run: {error}"
-            raise ValueError(message) from error
+    with tqdm(desc="MLE", unit=" runs", delay=0 if progress else 3, disable=quiet) as bar:
         surface = Surface(lambda at: build(params(at)), run)
         top, stderr, on_boundary, converged = maximise(surface, first)
     # Where the model fits exactly, the rounding of y makes a summit that is none.

@@ -15,14 +15,8 @@ from kalmanlib.model import StateSpaceModel, prepare_unobserved
 class Simulation(Frozen):
     """The output of `simulate`. With ``size``, everything gains a leading axis of that length.
 
-    Attributes
-    ----------
-    states : ndarray, shape (T, n)
-        :math:`x_1` to :math:`x_T`.
-    observations : ndarray, shape (T, m)
-        :math:`y_1` to :math:`y_T`.
-    initial : ndarray, shape (n,)
-        :math:`x_0`.
+    `states`, of shape (T, n), holds :math:`x_1` to :math:`x_T`, and `observations`, of shape
+    (T, m), holds :math:`y_1` to :math:`y_T`. `initial`, of shape (n,), is :math:`x_0`.
     """
 
     states: Array
@@ -47,18 +41,9 @@ def simulate(
 
     A diffuse component has no distribution to draw from, so it starts at its value in ``mu0``.
 
-    Parameters
-    ----------
-    model : StateSpaceModel
-        The model. Its covariances may be singular.
-    steps : int
-        The length T of the series.
-    u : array_like, shape (T, k) or (size, T, k), optional
-        The inputs, if the model has B or D.
-    rng : numpy.random.Generator or int
-        The source of randomness, or a seed.
-    size : int, optional
-        The number of independent series, if more than one is wanted.
+    The series has T = `steps` rows, and `rng` is a NumPy generator or a seed. With `size`, so many
+    independent series are drawn. If the model has B or D, `u` holds the inputs, as (T, k) or
+    (size, T, k). Covariances may be singular.
 
     Examples
     --------

@@ -257,8 +257,8 @@ def test_a_long_season_can_be_taken_in_pieces_or_as_a_stream(engine):
     assert total == pytest.approx(loglik, abs=1e-8)
     stream = kl.Gaussian(model.mu0, model.Sigma0)
     for reading in y:
-        stream = kl.predict(stream, model.A, model.Q, engine=engine)
-        stream = kl.update(stream, reading, model.C, model.R, engine=engine)
+        stream = kl.predict(stream, model.A, model.Q)
+        stream = kl.update(stream, reading, model.C, model.R)
     for last in belief, stream:
         assert_allclose(signal(model, last.mean, last.cov), [mean[-1:], variance[-1:]], 1e-8)
 

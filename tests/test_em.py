@@ -228,9 +228,9 @@ def test_progress_bar_only_when_asked_or_slow(capsys, monkeypatch):
         return "4/4" in capsys.readouterr().err
 
     assert shown(progress=True)
-    monkeypatch.setattr("kalmanlib._engine.progress.monotonic", lambda: 0.0)
+    monkeypatch.setattr("tqdm.std.time", lambda: 0.0)
     assert not shown()
-    monkeypatch.setattr("kalmanlib._engine.progress.monotonic", itertools.count(step=2).__next__)
+    monkeypatch.setattr("tqdm.std.time", itertools.count(step=2).__next__)
     assert shown()
     assert not shown(progress=False)
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from kalmanlib import StateSpaceModel, kalman_filter
 from kalmanlib._engine import engines
 from kalmanlib.model import prepare
 
-needs_numba = pytest.mark.skipif("numba" not in engines.available(), reason="numba is absent")
+needs_numba = pytest.mark.skipif(not find_spec("numba"), reason="numba is absent")
 
 WALK = StateSpaceModel(A=1, C=1, Q=1, R=1, mu0=0, Sigma0=1)
 PLANE = StateSpaceModel(A=np.eye(2), C=[1, 1], Q=1, R=1, mu0=[0, 0], Sigma0=1)
@@ -38,7 +39,7 @@ def in_new_process(code, *arguments, **environment):
 
 @pytest.fixture
 def nothing_loaded(monkeypatch):
-    monkeypatch.setattr(engines, "_loaded", {})
+    monkeypatch.setattr(engines, "_loaded", None)
     monkeypatch.setattr(engines, "_long_jobs", [])
 
 
@@ -46,6 +47,7 @@ def nothing_loaded(monkeypatch):
 def without_numba(monkeypatch, nothing_loaded):
     monkeypatch.setitem(sys.modules, "numba", None)
     monkeypatch.delitem(sys.modules, "kalmanlib._engine.compiled", raising=False)
+    monkeypatch.delattr(kalmanlib._engine, "compiled", raising=False)
 
 
 def test_small_jobs_do_not_import_numba():
@@ -57,7 +59,7 @@ def test_small_jobs_do_not_import_numba():
 @pytest.mark.parametrize(("T", "repeats"), [(50_000, 1), (100, 500)])
 def test_a_long_series_or_a_long_fit_loads_the_cache(nothing_loaded, T, repeats):
     choose(WALK, 1, "numba")
-    engines._loaded.clear()
+    engines._loaded = None
     assert choose(WALK, 100) is None
     assert choose(WALK, T, repeats=repeats) is choose(WALK, 1, "numba") is not None
 
@@ -73,19 +75,14 @@ def test_with_no_cache_auto_compiles_only_once_the_work_would_repay_it(tmp_path)
 
 @needs_numba
 def test_small_jobs_use_whatever_is_loaded_and_load_nothing(nothing_loaded):
-    scalar = choose(WALK, 5, "numba")
-    assert choose(WALK, 5) is scalar
-    assert choose(PLANE, 5) is None
+    assert choose(WALK, 5) is None
+    compiled = choose(PLANE, 5, "numba")
+    assert choose(WALK, 5) is compiled is not None
     assert choose(WALK, 5, "numpy") is None
-
-    engines._loaded.clear()
-    general = choose(PLANE, 5, "numba")
-    assert choose(WALK, 5) is general
     assert kalman_filter(WALK, [3.0]).means.item() == pytest.approx(2)
 
 
 def test_auto_works_without_numba(without_numba):
-    assert engines.available() == ("numpy",)
     assert choose(WALK, 50_000) is None
 
 
@@ -137,7 +134,7 @@ def test_a_read_only_install_still_compiles(tmp_path, home_is_writable):
     code = (
         "sys.path.append(sys.argv[1]); import tiny\n"
         "from kalmanlib._engine.compiled.jit import kernel\n"
-        "print(kernel(tiny.answer, True)())"
+        "print(kernel(tiny.answer)())"
     )
     settings = {"XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
     assert in_new_process(code, tmp_path / "installed", **settings) == "42"

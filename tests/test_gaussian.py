@@ -5,7 +5,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import random_cov, random_data, random_model
 
-from kalmanlib import Gaussian, condition, kalman_filter, predict, update
+from kalmanlib import (
+    Gaussian,
+    condition,
+    constant_velocity,
+    gaussian,
+    kalman_filter,
+    predict,
+    update,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,16 +40,31 @@ def test_update_agrees_with_the_precision_form():
 
 @pytest.mark.parametrize("Sigma0", [1, np.inf, [np.inf, 0, 2]])
 @pytest.mark.parametrize("ranks", [(None, None, None), (1, 0, 0)])
-def test_a_stream_of_steps_is_the_filter(Sigma0, ranks, engine):
+def test_a_stream_of_steps_is_the_filter(Sigma0, ranks):
     rng = np.random.default_rng(1)
     model = random_model(rng, ranks=ranks).replace(Sigma0=Sigma0)
     y, _ = random_data(rng, model, 6, missing=0.4)
     result, belief = kalman_filter(model, y), Gaussian(model.mu0, model.Sigma0)
     for t, row in enumerate(y):
-        belief = predict(belief, model.A, model.Q, engine=engine)
-        belief = update(belief, row, model.C, model.R, engine=engine)
+        belief = predict(belief, model.A, model.Q)
+        belief = update(belief, row, model.C, model.R)
         assert_allclose(belief.mean, result.means[t], atol=1e-9)
         assert_allclose(belief.cov, result.covs[t], atol=1e-9)
+
+
+def test_a_steady_stream_notices_each_change():
+    """Once its covariances repeat they are remembered, and must not outlive their causes."""
+    T, steady = 400, constant_velocity(1, 0.5, 1, dims=2)
+    A, C, Q, R = (np.tile(M, (T, 1, 1)) for M in (steady.A, steady.C, steady.Q, steady.R))
+    y = np.random.default_rng(0).normal(size=(T, 2))
+    A[70], C[140], Q[210], R[280], y[350, 0] = 0.9 * A[0], 2 * C[0], 3 * Q[0], 4 * R[0], np.nan
+    belief, before = Gaussian(np.zeros(4), 1), gaussian._cov_and_gain.cache_info().hits
+    whole = kalman_filter(steady.replace(A=A, C=C, Q=Q, R=R, Sigma0=1), y, method="sqrt")
+    for t in range(T):
+        belief = update(predict(belief, A[t], Q[t]), y[t], C[t], R[t])
+        assert_allclose(belief.mean, whole.means[t], atol=1e-12)
+        assert_allclose(belief.cov, whole.covs[t], atol=1e-12)
+    assert gaussian._cov_and_gain.cache_info().hits > before
 
 
 def test_a_stream_resumes_from_a_filter_that_is_still_diffuse():
@@ -70,8 +93,8 @@ def test_a_matrix_that_is_changed_in_place_is_checked_again():
         predict(belief, A, Q)
 
 
-def test_predict_takes_any_linear_map(engine):
-    total = predict(Gaussian([1, 2], [[2, 1], [1, 3]]), [1, 1], 0, engine=engine)
+def test_predict_takes_any_linear_map():
+    total = predict(Gaussian([1, 2], [[2, 1], [1, 3]]), [1, 1], 0)
     assert (total.mean.tolist(), total.cov.tolist()) == ([3], [[7]])
 
 
@@ -108,7 +131,6 @@ def test_condition_on_a_singular_joint():
         (lambda g: predict(g, np.eye(3), 1), r"A has shape \(3, 3\)"),
         (lambda g: predict((g.mean, g.cov), 1, 1), "expected a Gaussian"),
         (lambda g: predict(g, 1e200 * np.eye(2), 1), "overflow"),
-        (lambda g: predict(g, np.eye(2), 1, engine="jax"), "engine has 'jax'"),
         (lambda g: Gaussian(np.eye(2), 1), "mean has shape"),
     ],
 )

@@ -127,9 +127,9 @@ class Frozen:
 
 
 @functools.cache
-def identity(size: int) -> Array:
-    """The identity matrix, shared and read-only."""
-    matrix = np.eye(size)
+def identity(size: int, times: float = 1.0) -> Array:
+    """The identity matrix or a multiple of it, shared and read-only."""
+    matrix = np.diag([times] * size)
     matrix.setflags(write=False)
     return matrix
 

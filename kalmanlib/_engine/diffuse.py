@@ -205,12 +205,12 @@ def resolve(
     return U, squares
 
 
-def absorb(job: Job, prior: Belief, given: Filtered, *block: Any) -> None:
+def absorb(job: Job, prior: Belief, given: Filtered, out: Filtered, rows: slice, *to: Any) -> None:
     """Rotate some rows into U, and keep U after each.
 
     The compiled version also does `_fold` where that is simple, and strikes those rows from `left`.
     """
-    _, rows, Us, squares, _ = block
+    Us, squares, _ = to
     for i, news in enumerate(_whitened(job, prior, given, rows).swapaxes(0, 1)):
         Us[:, i + 1], rest = _rotated(Us[:, i], news)
         squares += rest

@@ -5,6 +5,7 @@ Nothing behind this door checks a shape or a type again.
 
 import datetime
 import functools
+import math
 import re
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
@@ -304,10 +305,11 @@ def count(name: str, value: Any, least: int = 1) -> int:
 
 def non_negative(name: str, value: Any) -> float:
     """A single number, zero or more."""
-    array = numbers(name, value)
-    if array.ndim or array < 0:
-        raise ValueError(f"{name} is {value!r}; expected a single number, 0 or more.")
-    return float(array)
+    plain = isinstance(value, float) and math.isfinite(value)  # as in each trial of a fit
+    number = float(value) if plain else vector(name, value, 1).item()
+    if number < 0:
+        raise ValueError(f"{name} is {number:g}; expected 0 or more, as it cannot be negative.")
+    return number
 
 
 def indices(name: str, value: Any, size: int) -> list[int]:

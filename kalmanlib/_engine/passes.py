@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
     loglik: Any  # (N,)
     filtered: Filtered
-    smoothed: Smoothed
+    smoothed: Any  # the `Smoothed`, if there was a backward pass
     head: Any  # the `SquareRootPass`, if there was one
     delta: Any = None  # the `Estimate`
     last: Belief | None = None
@@ -39,22 +39,21 @@ class Outcome(NamedTuple):
     loadings: Any = None  # (G, T + 1, n, k): the smoothed X
 
 
-def allocate(job: Job, k: int, *, keep: bool, smooth: bool) -> tuple[Filtered, Smoothed]:
+def allocate(job: Job, k: int, *, keep: bool, smooth: bool) -> tuple[Filtered, Any]:
     """Empty results, or a refusal. Without `keep`, only what the likelihood needs has rows."""
     (N, T, m), n = job.y.shape, len(job.mu0)
     shapes, floats = _shapes(N, T, m, n, len(job.observed), k, keep, smooth)
     require_memory(floats, "The results for {:,} series of {:,} steps and {:,} states", N, T, n)
-    arrays = list(map(np.empty, shapes))
-    return Filtered._make(arrays[:-3]), Smoothed._make(arrays[-3:])
+    return Filtered(*map(np.empty, shapes[:10])), smooth and Smoothed(*map(np.empty, shapes[10:]))
 
 
 @functools.lru_cache(1)  # a fit asks again and again
 def _shapes(N: int, T: int, m: int, n: int, G: int, k: int, keep: bool, smooth: bool) -> Any:
-    c, F, S = k + N // G, T if keep else 1, T * smooth
+    c, F = k + N // G, T if keep else 1
     M, W = (T, T) if k else (F, 1 if keep else T)  # solving for δ takes all means and whiteners
     shapes: list[Any] = [(G, 1 if k else F, n, c), (G, F, n, n), (G, M, n, c), (G, F, n, n)]
     shapes += [(G, F, n, m), (G, T, m, c), (G, F, m, m), (G, W, m, m), (G,), (G, c)]
-    shapes += [(G, S + smooth, n, c), (G, S + smooth, n, n), (G, S, n, n)]
+    shapes += [(G, T + 1, n, c), (G, T + 1, n, n), (G, T, n, n)] * smooth
     return shapes, N * T * m + sum(map(math.prod, shapes)) + bool(k) * N * F * (2 * n + m)
 
 

@@ -36,10 +36,10 @@ def arrays(*ndims: int, readonly: bool = False) -> list[Any]:
     return [numba.types.Array(numba.float64, ndim, "C", readonly=readonly) for ndim in ndims]
 
 
-def kernel(function: Callable[..., int], scalar: bool, *arguments: Any) -> Callable[..., int]:
+def kernel(function: Callable[..., int], *arguments: Any) -> Callable[..., int]:
     """Compile `function` for these types alone, or load it from the cache. A list is a tuple."""
     # Numba files its cache under this name, and would not notice an edit to another module.
-    function.__qualname__ = f"{function.__name__}_{'scalar' if scalar else 'general'}_{_VERSION}"
+    function.__qualname__ = f"{function.__name__}_{_VERSION}"
     signature = numba.intp(*(numba.types.Tuple(a) if type(a) is list else a for a in arguments))
     options: dict[str, Any] = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     try:

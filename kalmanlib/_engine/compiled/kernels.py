@@ -1,11 +1,9 @@
-"""The passes of `passes`, and one step of a stream, as compiled loops.
+"""The passes of `passes` as compiled loops.
 
 Once a covariance has reached its fixed point, it is copied for as long as nothing else changes.
-`scalar` is a constant to the compiler: when it is true, n = m = 1.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from ..arrays import LOG_2PI, Array
@@ -17,125 +15,113 @@ from .jit import at
 FADED = 1e-150
 
 
-def forward_kernel(scalar: bool) -> Callable[..., int]:
+def forward(job: Any, out: Any, x: Any, slack: Array, work: Array, start: int, wide: int) -> int:
     """The filter."""
-
-    def forward(
-        job: Any, out: Any, x: Any, slack: Array, work: Array, start: int, wide: int
-    ) -> int:
-        A, C, Q, R, y, observed, Bu, Du = job
-        guesses, predicted_covs, means, covs, gains, innovations, innovation_covs = out[:7]
-        whiteners, log_scale, squares = out[7:]
-        n, m = (1, 1) if scalar else (C.shape[2], C.shape[1])
-        (G, c), T = squares.shape, y.shape[1]
-        width, stop, wide = y.shape[0] // G, T, 0 if scalar else wide
-        k, constant = c - width, A.shape[0] * C.shape[0] * Q.shape[0] * R.shape[0] == 1
-        r, z = steps.scratch(work)[:2]
-        for g in range(G):
-            still, normaliser, total, sums = 0, 0.0, 0.0, at(squares, g, 0)
-            clear(sums, c)
-            for t in range(start, stop):
-                A_t, C_t, seen = at(A, t, 0), at(C, t, 0), at(observed, g, t)
-                predicted, cov = at(predicted_covs, g, t), at(covs, g, t)
-                K, S, W = at(gains, g, t), at(innovation_covs, g, t), at(whiteners, g, t)
-                before = at(covs, g, t - 1) if t > start else at(x[1], g, 0)
-                if still and not equal(seen, at(observed, g, t - 1), m):
-                    still = 0
-                if steps.settled(still, T - t):
-                    copy(predicted, at(predicted_covs, g, t - 1), n * n)
-                    copy(cov, before, n * n)
-                    copy(K, at(gains, g, t - 1), n * m)
-                    copy(S, at(innovation_covs, g, t - 1), m * m)
-                    copy(W, at(whiteners, g, t - 1), m * m if whiteners.shape[1] > 1 else 0)
-                else:
-                    steps.predict(predicted, before, A_t, at(Q, t, 0), work, n, n)
-                    sound = steps.survived(predicted, slack, work, n)
-                    new, given = (cov, K, S, W), (predicted, C_t, at(R, t, 0))
-                    if not (sound and steps.update(new, given, seen, slack, work, n, m, wide)):
-                        stop = t  # a later group may lose precision earlier still
-                        break
-                    normaliser = 0.0
-                    for i in range(m):
-                        if seen[i]:
-                            normaliser += LOG_2PI - 2 * math.log(W[i * m + i])
-                    if constant:
-                        still = steps.stillness(cov, still, work, n)
-                total += normaliser
-
-                guess, mean, innovation = at(guesses, g, t), at(means, g, t), at(innovations, g, t)
-                multiply(guess, A_t, at(means, g, t - 1) if t > start else at(x[0], g, 0), n, n, c)
-                for i in range(n):
-                    for s in range(k):
-                        if abs(guess[i * c + s]) < FADED:
-                            guess[i * c + s] = 0.0
-                    for s in range(width):
-                        guess[i * c + k + s] += at(Bu, g + s, t)[i]
-                multiply(z, C_t, guess, m, n, c)
+    A, C, Q, R, y, observed, Bu, Du = job
+    guesses, predicted_covs, means, covs, gains, innovations, innovation_covs = out[:7]
+    whiteners, log_scale, squares = out[7:]
+    (G, c), (_, m, n), T = squares.shape, C.shape, y.shape[1]
+    width, stop = y.shape[0] // G, T
+    k, constant = c - width, A.shape[0] * C.shape[0] * Q.shape[0] * R.shape[0] == 1
+    r, z = steps.scratch(work)[:2]
+    for g in range(G):
+        still, normaliser, total, sums = 0, 0.0, 0.0, at(squares, g, 0)
+        clear(sums, c)
+        for t in range(start, stop):
+            A_t, C_t, seen = at(A, t, 0), at(C, t, 0), at(observed, g, t)
+            predicted, cov = at(predicted_covs, g, t), at(covs, g, t)
+            K, S, W = at(gains, g, t), at(innovation_covs, g, t), at(whiteners, g, t)
+            before = at(covs, g, t - 1) if t > start else at(x[1], g, 0)
+            if still and not equal(seen, at(observed, g, t - 1), m):
+                still = 0
+            if steps.settled(still, T - t):
+                copy(predicted, at(predicted_covs, g, t - 1), n * n)
+                copy(cov, before, n * n)
+                copy(K, at(gains, g, t - 1), n * m)
+                copy(S, at(innovation_covs, g, t - 1), m * m)
+                copy(W, at(whiteners, g, t - 1), m * m if whiteners.shape[1] > 1 else 0)
+            else:
+                steps.predict(predicted, before, A_t, at(Q, t, 0), work, n, n)
+                sound = steps.survived(predicted, slack, work, n)
+                new, given = (cov, K, S, W), (predicted, C_t, at(R, t, 0))
+                if not (sound and steps.update(new, given, seen, slack, work, n, m, wide)):
+                    stop = t  # a later group may lose precision earlier still
+                    break
+                normaliser = 0.0
                 for i in range(m):
-                    for s in range(k):
-                        innovation[i * c + s] = -z[i * c + s]
-                    for s in range(width):
-                        value = at(y, g + s, t)[i] - at(Du, g + s, t)[i]
-                        innovation[i * c + k + s] = value - z[i * c + k + s]
-                keep_seen(r, innovation, seen, m, c)
-                multiply(mean, K, r, n, m, c)
-                add(mean, guess, n * c)
-                multiply(z, W, r, m, m, c)
-                for i in range(m):
-                    for s in range(c):
-                        sums[s] += z[i * c + s] ** 2
-            at(log_scale, 0, 0)[g] = total
-        return stop if stop < T else -1
+                    if seen[i]:
+                        normaliser += LOG_2PI - 2 * math.log(W[i * m + i])
+                if constant:
+                    still = steps.stillness(cov, still, work, n)
+            total += normaliser
 
-    return forward
+            guess, mean, innovation = at(guesses, g, t), at(means, g, t), at(innovations, g, t)
+            multiply(guess, A_t, at(means, g, t - 1) if t > start else at(x[0], g, 0), n, n, c)
+            for i in range(n):
+                for s in range(k):
+                    if abs(guess[i * c + s]) < FADED:
+                        guess[i * c + s] = 0.0
+                for s in range(width):
+                    guess[i * c + k + s] += at(Bu, g + s, t)[i]
+            multiply(z, C_t, guess, m, n, c)
+            for i in range(m):
+                for s in range(k):
+                    innovation[i * c + s] = -z[i * c + s]
+                for s in range(width):
+                    value = at(y, g + s, t)[i] - at(Du, g + s, t)[i]
+                    innovation[i * c + k + s] = value - z[i * c + k + s]
+            keep_seen(r, innovation, seen, m, c)
+            multiply(mean, K, r, n, m, c)
+            add(mean, guess, n * c)
+            multiply(z, W, r, m, m, c)
+            for i in range(m):
+                for s in range(c):
+                    sums[s] += z[i * c + s] ** 2
+        at(log_scale, 0, 0)[g] = total
+    return stop if stop < T else -1
 
 
-def backward_kernel(scalar: bool) -> Callable[..., int]:
+def backward(job: Any, past: Any, out: Any, x: Any, every: Any, work: Array, start: int) -> int:
     """The smoother. `every` marks all n components as seen."""
+    A, Q, observed, (means, covs, lags) = job[0], job[2], job[5], out
+    predicted_covs, filtered_means, filtered_covs, gains, innovations = past[1:6]
+    (G, T, n, m), c, lost = gains.shape, means.shape[3], start - 1
+    J_t, shift, r, z = steps.scratch(work)[:4]
+    for g in range(G):
+        clear(shift, n * c)
+        still, sound = 0, True
+        for t in range(T - 1, lost, -1):
+            A_t, lag = at(A, t, 0), at(lags, g, t)
+            cov, later = at(covs, g, t), at(covs, g, t + 1)
+            filtered = at(filtered_covs, g, t - 1) if t > start else at(x[1], g, 0)
+            if not (still and equal(filtered, at(filtered_covs, g, t), n * n)):
+                still = 0
+                sound = steps.whitener(z, at(predicted_covs, g, t), at(every, 0, 0), work, n)
+                multiply(J_t, A_t, filtered, n, n, n)
+                steps.gain(J_t, z, work, n, n)
+            if steps.settled(still, t - start):
+                copy(cov, later, n * n)
+                copy(lag, at(lags, g, t + 1), n * n)
+            else:
+                copy(z, later, n * n)
+                add(z, at(Q, t, 0), n * n)
+                steps.joseph(cov, filtered, J_t, A_t, z, work, n, n)
+                if not (sound and steps.survived(cov, work[0, :0], work, n)):
+                    lost = t  # a later group may lose precision at a later row
+                    break
+                multiply(lag, later, J_t, n, n, n)
+                if A.shape[0] * Q.shape[0] == 1:
+                    still = steps.stillness(cov, still, work, n)
 
-    def backward(job: Any, past: Any, out: Any, x: Any, every: Any, work: Array, start: int) -> int:
-        A, Q, observed, (means, covs, lags) = job[0], job[2], job[5], out
-        predicted_covs, filtered_means, filtered_covs, gains, innovations = past[1:6]
-        n, m = (1, 1) if scalar else (gains.shape[2], gains.shape[3])
-        G, T, c, lost = lags.shape[0], lags.shape[1], means.shape[3], start - 1
-        J_t, shift, r, z = steps.scratch(work)[:4]
-        for g in range(G):
-            clear(shift, n * c)
-            still, sound = 0, True
-            for t in range(T - 1, lost, -1):
-                A_t, lag = at(A, t, 0), at(lags, g, t)
-                cov, later = at(covs, g, t), at(covs, g, t + 1)
-                filtered = at(filtered_covs, g, t - 1) if t > start else at(x[1], g, 0)
-                if not (still and equal(filtered, at(filtered_covs, g, t), n * n)):
-                    still = 0
-                    sound = steps.whitener(z, at(predicted_covs, g, t), at(every, 0, 0), work, n)
-                    multiply(J_t, A_t, filtered, n, n, n)
-                    steps.gain(J_t, z, work, n, n)
-                if steps.settled(still, t - start):
-                    copy(cov, later, n * n)
-                    copy(lag, at(lags, g, t + 1), n * n)
-                else:
-                    copy(z, later, n * n)
-                    add(z, at(Q, t, 0), n * n)
-                    steps.joseph(cov, filtered, J_t, A_t, z, work, n, n)
-                    if not (sound and steps.survived(cov, work[0, :0], work, n)):
-                        lost = t  # a later group may lose precision at a later row
-                        break
-                    multiply(lag, later, J_t, n, n, n)
-                    if A.shape[0] * Q.shape[0] == 1:
-                        still = steps.stillness(cov, still, work, n)
-
-                # shift = J (shift + K r) is the smoothed mean less the filtered one.
-                keep_seen(r, at(innovations, g, t), at(observed, g, t), m, c)
-                multiply(z, at(gains, g, t), r, n, m, c)
-                add(z, shift, n * c)
-                product(shift, J_t, 1, n, z, n, n, c)
-                mean = at(filtered_means, g, t - 1) if t > start else at(x[0], g, 0)
-                for i in range(n * c):
-                    at(means, g, t)[i] = mean[i] + shift[i]
-        return lost if lost >= start else -1
-
-    return backward
+            # shift = J (shift + K r) is the smoothed mean less the filtered one.
+            keep_seen(r, at(innovations, g, t), at(observed, g, t), m, c)
+            multiply(z, at(gains, g, t), r, n, m, c)
+            add(z, shift, n * c)
+            product(shift, J_t, 1, n, z, n, n, c)
+            mean = at(filtered_means, g, t - 1) if t > start else at(x[0], g, 0)
+            for i in range(n * c):
+                at(means, g, t)[i] = mean[i] + shift[i]
+    return lost if lost >= start else -1
 
 
 def adjoint(job: Any, past: Any, out: Any, x: Any, slack: Array, work: Array, start: int) -> int:
@@ -190,24 +176,3 @@ def adjoint(job: Any, past: Any, out: Any, x: Any, slack: Array, work: Array, st
             multiply(mean, filtered, slope, n, n, c)
             add(mean, at(filtered_means, g, t - 1) if t > start else at(x[0], g, 0), n * c)
     return lost if lost >= start else -1
-
-
-def step(mu: Array, Sigma: Array, M: Array, N: Array, y: Array, out: Any, work: Array) -> int:
-    """`predict` by M and N if y is empty, else `update`. Return 1 if the result is sound."""
-    (m, n), (mean, cov, seen) = M.shape, out
-    x, after, given = at(mean, 0, 0), at(cov, 0, 0), (at(Sigma, 0, 0), at(M, 0, 0), at(N, 0, 0))
-    K, S, W, r = steps.scratch(work)[:4]
-    multiply(r if len(y) else x, given[1], at(mu, 0, 0), m, n, 1)
-    if len(y):
-        for i in range(m):
-            seen[i] = not math.isnan(y[i])
-            r[i] = y[i] - r[i] if seen[i] else 0.0
-        sound = steps.update((after, K, S, W), given, at(seen, 0, 0), work[0, :0], work, n, m, 0)
-        multiply(x, K, r, n, m, 1)
-        add(x, at(mu, 0, 0), n)
-    else:
-        steps.predict(after, given[0], given[1], given[2], work, m, n)
-        sound = steps.survived(after, work[0, :0], work, m)
-    for i in range(len(mean)):
-        sound &= math.isfinite(x[i])
-    return sound

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import optimize
 
 from ..arrays import Array
-from .surface import Point, Surface, eigh
+from .surface import Point, Surface, scaled_eigh
 
 _MAX_STEPS = 100
 _SMALL_GAIN = 1e-8  # of log-likelihood
+NEAR_THE_TOP = 1e-3  # after a gain below this, Newton's method does the rest
 DIFFERENCE = 1e-4  # standard errors
 _RIDGE = 1e-9
 
@@ -36,7 +37,8 @@ def climb(surface: Surface, point: Point) -> tuple[Point, Array, bool]:
             for alone in np.diag(step * (gradient * step > _SMALL_GAIN)):
                 better = line_search(surface, better, widths * alone, gradient @ alone)
         gain = better.loglik - point.loglik
-        if gain < 100 * _SMALL_GAIN:  # Newton's method will do the rest
+        # At the top of a parabola, the gain is half of what the slope alone would give.
+        if gain < (NEAR_THE_TOP if abs(gain - slope / 2) < 0.02 * slope else 100 * _SMALL_GAIN):
             return better, widths, True
         before = (widths, gradient, curvature, better.at - point.at) if gain < 1 else None
         point = better
@@ -69,9 +71,7 @@ def _step_within_limits(
     surface: Surface, point: Point, widths: Array, gradient: Array, curvature: Array
 ) -> Array:
     """Maximise the quadratic model, stopping each parameter just short of any limit it meets."""
-    scale = np.sqrt(np.maximum(curvature.diagonal(), 0))
-    scale[scale == 0] = DIFFERENCE
-    values, vectors = eigh(curvature / scale / scale[:, None])
+    scale, values, vectors = scaled_eigh(curvature, DIFFERENCE)
     roots = np.sqrt(np.maximum(values, _RIDGE))
     root, target = (vectors * roots).T, vectors.T @ (gradient / scale) / roots
     bounds = np.array([[-np.inf], [np.inf]]).repeat(len(scale), 1)

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from ..arrays import Array, Mask
 from . import ascent
-from .surface import Point, Surface, eigh
+from .surface import Point, Surface, eigh, scaled_eigh
 
 _MAX_ROUNDS = 12
 _SMALL_GAIN = 1e-7  # of log-likelihood
@@ -47,11 +47,10 @@ def maximise(surface: Surface, start: Point) -> tuple[Point, Array, Mask, bool]:
         elif finished and not converged and better.loglik - point.loglik < _SMALL_GAIN:
             better = _simplex(surface, better, survey.widths / _DIFFERENCE)
         gain = better.loglik - point.loglik
-        if gain < _SMALL_GAIN or not (finished or edge) or not rounds_left:
+        if gain < 10 * _SMALL_GAIN or not (finished or edge) or not rounds_left:
             break
-        point, widths, finished = (
-            ascent.climb(surface, better) if gain > 1e-3 else (better, widths, True)
-        )
+        near = gain < ascent.NEAR_THE_TOP
+        point, widths, finished = (better, widths, True) if near else ascent.climb(surface, better)
     for i in np.flatnonzero(survey.on_boundary & (np.abs(better.at) < np.abs(survey.widths))):
         zeroed = np.where(np.arange(len(better.at)) == i, 0.0, better.at)
         trial = surface.visit(zeroed)
@@ -106,23 +105,10 @@ def _remeasure_ridges(surface: Surface, point: Point, moves: Array, information:
     return information
 
 
-def _scale(information: Array) -> Array:
-    """Give the units in which a matrix has a unit diagonal."""
-    scale = np.sqrt(np.abs(np.diag(information)))
-    scale[scale == 0] = 1
-    return scale
-
-
-def _spectrum(information: Array) -> tuple[Array, Array, Array]:
-    """Scale a matrix to a unit diagonal. Give the scale, then its eigenvalues and eigenvectors."""
-    scale = _scale(information)
-    return scale, *eigh(information / np.outer(scale, scale))
-
-
 def _newton(survey: _Survey) -> tuple[Array, float]:
     """Give Newton's move, and the gain it promises to first order."""
     free = np.flatnonzero(~survey.on_boundary)
-    scale, values, vectors = _spectrum(survey.information[np.ix_(free, free)])
+    scale, values, vectors = scaled_eigh(survey.information[np.ix_(free, free)])
     inverse = (vectors / np.abs(values).clip(_FLAT)) @ vectors.T / np.outer(scale, scale)
     step = np.zeros(len(survey.widths))
     step[free] = inverse @ survey.gradient[free]
@@ -136,11 +122,10 @@ def _stderr(survey: _Survey) -> Array:
     which the predictions stand still are found first, and count as flat.
     """
     free = np.flatnonzero(~survey.on_boundary)
-    scale, values, vectors = _spectrum(survey.shifts[free] @ survey.shifts[free].T)
+    scale, values, vectors = scaled_eigh(survey.shifts[free] @ survey.shifts[free].T)
     still = np.linalg.qr(vectors[:, values <= _FLAT] / scale[:, None])[0]
     information = survey.information[np.ix_(free, free)]
-    scale = _scale(information)
-    across = np.eye(len(free)) - still @ still.T
+    scale, across = scaled_eigh(information)[0], np.eye(len(free)) - still @ still.T
     values, vectors = eigh(across @ information @ across / np.outer(scale, scale))
     curved = values > _FLAT
     variances = (vectors[:, curved] ** 2 / values[curved]).sum(axis=1)

@@ -114,6 +114,12 @@ def eigh(M: Array) -> tuple[Array, Array]:
     return lapack.dsyev(M, lower=1)[:2] if M.size else (M.diagonal(), M)
 
 
+def scaled_eigh(M: Array, least: float = 1.0) -> tuple[Array, Array, Array]:
+    """The scale that gives M a unit diagonal (`least` for a zero), and `eigh` in those units."""
+    scale = np.array([abs(entry) ** 0.5 or least for entry in M.diagonal().tolist()])
+    return scale, *eigh(M / scale / scale[:, None])
+
+
 def exponential_rates(build: Callable[[Array], Any], start: Array) -> Array:
     """For each parameter p that enters the model as exp(rate p), the rate. For the others, 0."""
 
