@@ -14,10 +14,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import ipywidgets
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import IdentityTransform
 
+from kalmanlib.teaching._backdrop import BackdropCanvas
 from kalmanlib.teaching.figures import display_picture, display_size, to_png
 
 __all__ = ["Slider", "demo"]
@@ -125,7 +125,7 @@ class _Pictures:
         self._names = list(sliders)
         self._draw = draw
         self._first: Figure | None = None
-        self._canvas = FigureCanvasAgg()
+        self._canvas = BackdropCanvas()
         self.at = functools.cache(self._render)
         self.still = self.at(*(slider.start_index for slider in self.sliders))
 
