@@ -1,5 +1,6 @@
 """Evaluate trees exactly at given sizes and values. Shares no algebra with the prover."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
@@ -127,11 +128,11 @@ class Example:
 
         def slope(i: int, j: int) -> sympy.Expr:
             step = sympy.zeros(*start.shape)
-            step[i, j] = _STEP
+            step[i, j] = 1
             step = (step + step.T) / 2 if name in self.given.symmetric else step
-            moved = replace(self, values=self.values | {name: start + step})
+            moved = replace(self, values=self.values | {name: start + _STEP * step})
             moved._known.update(fixed)
-            return _real(moved.evaluate(function)[0].diff(_STEP).xreplace(_NO_STEP))[0]
+            return _real(self._change(function, moved, fixed)[0])[0]
 
         self.evaluate(function)
         fixed = {
@@ -140,6 +141,31 @@ class Example:
             if node in self._known and name not in self.given.defining([node])
         }
         return sympy.Matrix(*start.shape, slope)
+
+    def _change(self, node: Node, moved: "Example", fixed: Container[Node]) -> sympy.Matrix:
+        """How fast a node changes on the way to `moved`.
+
+        The last line would do for any node. The cases before it spare sympy long expressions.
+        """
+        value, args = self.evaluate(node), node.args
+
+        def change(part: Node) -> sympy.Matrix:
+            return self._change(part, moved, fixed)
+
+        if node in fixed:
+            return sympy.zeros(*value.shape)
+        if node.kind == "name" and node.text in self.given.definitions:
+            return change(self.given.definitions[node.text])
+        if node.kind in ("group", "sum", "transpose", "tr"):
+            return self._combine(node, list(map(change, args)))
+        if node.kind == "power" and args[1].integer() == -1:
+            return -value * change(args[0]) * value
+        if node.kind == "product":
+            factors, total = list(map(self.evaluate, args)), sympy.zeros(*value.shape)
+            for k in (k for k, arg in enumerate(args) if arg not in fixed):
+                total += reduce(_times, [*factors[:k], change(args[k]), *factors[k + 1 :]])
+            return total
+        return moved.evaluate(node).applyfunc(lambda entry: entry.diff(_STEP).xreplace(_NO_STEP))
 
     def _shape(self, node: Node) -> list[int]:
         return [sum(self.sizes[size] for size in side) for side in self.shapes[node]]
@@ -157,7 +183,9 @@ class Example:
             return self._derivative(node.args[0], node.args[1].text)
         if node.kind == "shown":
             return self.evaluate(node.args[0])
-        args = [self.evaluate(arg) for arg in node.args]
+        return self._combine(node, [self.evaluate(arg) for arg in node.args])
+
+    def _combine(self, node: Node, args: list[sympy.Matrix]) -> sympy.Matrix:
         match node.kind:
             case "name":
                 return self.named(node.text)
