@@ -45,11 +45,12 @@ class Site:
         self.pages = {page.name: page for page in pages}
         self.catalogue = Catalogue(pages)
         self.checker_page = next((p.name for p in pages if checker.MARK in p.markdown), None)
-        # Sphinx keeps one core busy. Another checks the equations and packs the checker's Python.
+        # Sphinx and the printing keep one core busy. Another packs the checker's Python, and then
+        # checks the equations.
         aside = ThreadPoolExecutor(1)
-        self.wrong_equations = aside.submit(check.faults_in, self.catalogue)
         if self.checker_page:
             self.python = aside.submit(host_python, Path(app.outdir))
+        self.wrong_equations = aside.submit(check.faults_in, self.catalogue)
         aside.shutdown(wait=False)
 
     def report_and_read_all(self, app: Sphinx, env: Any, *_: object) -> list[str]:
@@ -59,10 +60,10 @@ class Site:
             logger.warning(problem)
         return sorted(env.found_docs)
 
-    def report_wrong_equations(self, app: Sphinx) -> list[object]:
-        for problem in self.wrong_equations.result():
+    def report_wrong_equations(self, app: Sphinx, error: Exception | None) -> None:
+        for problem in [] if error else self.wrong_equations.result():
             logger.warning(problem)
-        return []
+            app.statuscode = 1  # Sphinx has counted its warnings already
 
     def read_source(self, app: Sphinx, docname: str, source: list[str]) -> None:
         page = self.pages.get(Path(docname).name)
@@ -154,6 +155,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("autodoc-process-signature", mend_signature)
     app.connect("source-read", site.read_source)
     app.connect("html-page-context", site.write_page)
-    app.connect("html-collect-pages", site.report_wrong_equations)  # the last moment for a warning
     app.connect("build-finished", site.finish, priority=900)  # the PDF needs MathJax in place
+    app.connect("build-finished", site.report_wrong_equations, priority=901)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

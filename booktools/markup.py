@@ -7,12 +7,14 @@ from bs4 import BeautifulSoup, NavigableString, Tag
 
 from booktools import addresses, checker, verdicts
 from booktools.equations import REFERENCE, TAG, Catalogue, check_anchor, equation_anchor
+from booktools.listings import Listings
 
 NOT_PROSE = {"a", "code", "pre", "script", "style", "label", "h1", "h2", "h3", "h4"}
 
 
 def upgrade(body: str, page: str, catalogue: Catalogue, checker_page: str | None = None) -> str:
-    soup = BeautifulSoup(body, "html.parser")
+    listings = Listings()
+    soup = listings.parse(body)
     for tag in soup.select(".kl-equation[data-eq]"):
         tag["id"] = equation_anchor(str(tag["data-eq"]))
     for position, tag in enumerate(soup.select(".kl-check"), 1):
@@ -29,7 +31,7 @@ def upgrade(body: str, page: str, catalogue: Catalogue, checker_page: str | None
         table.wrap(soup.new_tag("div", attrs={"class": "kl-scroll", "tabindex": "0"}))
     if checker_page:
         checker.add_links(soup, page, checker_page)
-    return str(soup)
+    return listings.put_back(str(soup))
 
 
 def _number_displays(soup: BeautifulSoup, page: str, catalogue: Catalogue) -> None:

@@ -17,6 +17,9 @@ from booktools.contents import Page
 
 LIBRARY = Path(kalmanlib.teaching.demos.__file__).parent.parent
 CHECKER = Path(matrixproofs.__file__).parent
+#: Chapters whose code has these words are run first. The first kind compiles what others then load.
+#: Meanwhile the other cores take the second kind, which is long and needs no compiled code.
+FIRST = ("numba", "nonlinear")
 
 
 def _digest(parts: Iterable[object]) -> str:
@@ -75,4 +78,7 @@ def run_pages(pages: list[Page], cache: Path, only: Collection[str] | None = Non
             for cell, ran in pairs:
                 cell.outputs = ran.outputs
 
-    notebooks.for_each(runnable, bring_up_to_date)
+    def place(path: Path) -> list[bool]:
+        return [word not in "".join(_code(runnable[path].notebook)) for word in FIRST]
+
+    notebooks.for_each(sorted(runnable, key=place), bring_up_to_date)

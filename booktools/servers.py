@@ -16,7 +16,8 @@ from pathlib import Path
 
 from playwright.sync_api import Page
 
-from booktools.notebooks import CELL_TIMEOUT, ONE_THREAD, BookError
+from booktools.kernels import ONE_THREAD
+from booktools.notebooks import CELL_TIMEOUT, BookError
 
 RUN_ALL = """() => {
   window.ranAll = false;

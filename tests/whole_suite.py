@@ -77,9 +77,9 @@ class KeepRuns:
     @contextlib.contextmanager
     def _as_in_the_build(self, file):
         """Start the kernel in an empty folder, and have it draw every frame."""
-        from nbval.kernel import RunningKernel
+        from nbval.kernel import KernelManager, RunningKernel
 
-        from booktools import notebooks, runs
+        from booktools import kernels, runs
         from kalmanlib.teaching.demos import FRAMES_MIME, FRAMES_VARIABLE
         from kalmanlib.teaching.playgrounds._base import PLAYGROUND_MIME
 
@@ -91,8 +91,13 @@ class KeepRuns:
         def start(name, cwd, **options):
             return RunningKernel(name, cwd=empty.name, **options)
 
+        def manager(**options):
+            kernels.start_by_fork(made := KernelManager(**options))
+            return made
+
         with (
-            mock.patch.dict(os.environ, {**notebooks.ONE_THREAD, FRAMES_VARIABLE: "1"}),
+            mock.patch("nbval.kernel.KernelManager", manager),
+            mock.patch.dict(os.environ, {**kernels.ONE_THREAD, FRAMES_VARIABLE: "1"}),
             mock.patch("nbval.plugin.RunningKernel", start),
         ):
             yield

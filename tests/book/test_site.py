@@ -12,12 +12,12 @@ import pytest
 import yaml
 from axe_playwright_python.base import AXE_SCRIPT
 from book_support import PAGES, PATIENCE, demo_count, needs_chromium, playground_count, python
-from bs4 import BeautifulSoup
 from playwright.sync_api import expect
 
 from booktools import ROOT, browser, bundles, notebooks, pdf, runtime, servers
 from booktools.build import SITE
 from booktools.equations import Catalogue
+from booktools.listings import Listings
 from booktools.locks import one_at_a_time
 
 PHONE, DESKTOP = {"width": 400, "height": 800}, {"width": 1200, "height": 900}
@@ -141,7 +141,7 @@ def site(tmp_path_factory):
 
 @functools.cache
 def parsed(path):
-    return BeautifulSoup(path.read_bytes(), "html.parser")
+    return Listings().parse(path.read_text(encoding="utf-8"))
 
 
 @functools.cache
@@ -219,7 +219,7 @@ def test_the_site_offers_the_student_bundle_and_not_the_instructors(site):
 @needs_chromium
 def test_the_pdf_is_the_whole_book_with_true_page_numbers(site):
     assert built(site, "downloads").select(f'a[href$="{pdf.NAME}"]')
-    reader = pypdf.PdfReader(site / "downloads" / pdf.NAME)
+    reader = pypdf.PdfReader(site / "downloads" / pdf.NAME, strict=True)
 
     def words(number):
         return " ".join(reader.pages[number - 1].extract_text().split())
