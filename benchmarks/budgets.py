@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from playwright.sync_api import Browser, Locator, Page, Response, expect
+from playwright.sync_api import Browser, Locator, Page, Request, Response, expect
 
 from benchmarks import report
 from booktools import BUILD, ROOT, browser, checker, notebooks, servers
@@ -59,6 +59,8 @@ TIME_TO_VERDICT = """(expected) => new Promise((resolve, reject) => {
   }).observe(status, {attributeFilter: ["data-outcome"]});
   status.closest("form").requestSubmit();
 })"""
+ALL_FETCHED = """() => [...document.querySelectorAll("img.kl-figure")].every(
+  (picture) => picture.complete || !picture.checkVisibility())"""
 # The files that are ours, and not the theme's or MathJax's.
 OUR_STATIC = re.compile(r"/_static/(book\.|playground|checker|tab-stops)")
 
@@ -114,14 +116,15 @@ def weight(response: Response) -> int:
 
 def first_load(page: Page, url: str) -> float:
     """The kilobytes that a page fetches while a reader scrolls past all its pictures."""
-    sizes: dict[str, int] = {}
-    page.on("response", lambda response: sizes.update({response.url: weight(response)}))
+    requests: list[Request] = []
+    page.on("request", lambda request: requests.append(request))
     browser.open_typeset(page, url)
     for picture in page.locator("img.kl-figure:visible").all():
         picture.scroll_into_view_if_needed()
         page.wait_for_timeout(100)
-    page.wait_for_load_state("networkidle")
-    return sum(sizes.values()) / 1000
+    page.wait_for_function(ALL_FETCHED)
+    responses = filter(None, (request.response() for request in requests))  # each is waited for
+    return sum({response.url: weight(response) for response in responses}.values()) / 1000
 
 
 def measure_site(chromium: Browser) -> Iterator[list[str]]:
