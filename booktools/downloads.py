@@ -1,6 +1,7 @@
 """The files that the site offers: the student bundle, and the PDF if Chromium can print it."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from bs4 import BeautifulSoup
@@ -21,9 +22,14 @@ def links() -> str:
 
 
 def make(root: Path, site: Path) -> None:
-    bundles.make(["student"], site / FOLDER, root)
-    if not browser.find_chromium():
-        return
+    with ThreadPoolExecutor(1) as aside:
+        bundle = aside.submit(bundles.make, ["student"], site / FOLDER, root)
+        if browser.find_chromium():
+            _print(root, site)
+        bundle.result()
+
+
+def _print(root: Path, site: Path) -> None:
     try:
         pdf.make(site, site / FOLDER / pdf.NAME, root)
     except Exception as error:  # browsers fail in many ways, and none should cost the site

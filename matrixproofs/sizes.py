@@ -41,4 +41,4 @@ def size_limits(given: Given, shapes: Shapes) -> tuple[list[str], list[str]]:
         if (b, a) in below or b == "1"
     }
     unequal = {(a, b) for a, b in below if (a, b) not in equal and (b, a) not in equal}
-    return [f"{a} = {b}" for a, b in sorted(equal)], [f"{a} <= {b}" for a, b in sorted(unequal)]
+    return [f"{a} = {b}" for a, b in sorted(equal)], [f"{a} ≤ {b}" for a, b in sorted(unequal)]

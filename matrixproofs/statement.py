@@ -89,5 +89,5 @@ def sentence(proofs: list[Proof]) -> str:
     if equal := ", ".join(dict.fromkeys(each for p in proofs for each in p.equal_sizes)):
         return f"Proved{proviso}, but only {equal} fits the assumptions."
     if ordered := ", ".join(dict.fromkeys(each for p in proofs for each in p.ordered_sizes)):
-        proviso += f", though the assumptions need {ordered.replace('<=', '≤')}"
+        proviso += f", though the assumptions need {ordered}"
     return f"Proved for all {extent}{proviso}."
