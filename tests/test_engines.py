@@ -67,6 +67,8 @@ def test_a_long_series_or_a_long_fit_loads_the_cache(nothing_loaded, T, repeats)
 @needs_numba
 def test_with_no_cache_auto_compiles_only_once_the_work_would_repay_it(tmp_path):
     code = (
+        "from kalmanlib._engine import compiled\n"
+        "compiled.kernels.forward = lambda job, out, x, slack, work, start, wide: -1  # quicker\n"
         "job = k.model.prepare(walk, [1.0] * 100, None)[0]\n"
         "for _ in range(2): print(k._engine.engines.choose('auto', job, repeats=1000) is None)"
     )
