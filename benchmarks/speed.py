@@ -53,7 +53,8 @@ def everyday_row(job: everyday.Job) -> list[str]:
     answer, plain_seconds = plain(), time.perf_counter() - start
     for got in answer, *(call() for call in theirs):
         np.testing.assert_allclose(got, expected, 0, job.tolerance, err_msg=job.name)
-    compiled, *peer = best_times({str(i): call for i, call in enumerate([ours, *theirs])}).values()
+    calls = {str(i): call for i, call in enumerate([ours, *theirs])}
+    compiled, *peer = best_times(calls, rounds=20).values()
     seconds = compiled, plain_seconds, min(peer)
     ratio = min(peer) / compiled
     target = f"{job.target:g}×: {verdict(ratio >= job.target)}"
