@@ -18,8 +18,9 @@ from booktools.reprint import with_front
 NAME = "kalman-filter-step-by-step.pdf"
 TEXT_WIDTH = 642  # CSS pixels: A4 less the margins in print.css
 # Laying the book out takes seconds. In a low window print.css hides the chapters, so that this is
-# not done again for each picture and font that arrives, nor after the printing.
-SHUT, OPEN = (ViewportSize(width=TEXT_WIDTH, height=height) for height in (100, 1000))
+# not done again for each picture and font that arrives, nor after the printing. In a
+# taller one it hides only what wraps, which SHRINK_TO_FIT need not measure.
+SHUT, AJAR = (ViewportSize(width=TEXT_WIDTH, height=height) for height in (100, 200))
 LOAD_FONTS = """async () => {
   const ours = [...document.fonts].filter((font) => font.family.includes("MJX"));
   await Promise.all(ours.map((font) => font.load()));
@@ -64,7 +65,7 @@ def make(site: Path, target: Path, root: Path = ROOT) -> None:
             page.emulate_media(media="screen")  # the theme's print rules are for single pages
             browser.open_typeset(page, f"{address}chapters/{whole.name}")
             page.evaluate(LOAD_FONTS)
-            page.set_viewport_size(OPEN)
+            page.set_viewport_size(AJAR)
             page.evaluate(SHRINK_TO_FIT)
             page.set_viewport_size(SHUT)
             # Only the printing tells on which page each heading falls, so the contents come last.

@@ -67,6 +67,13 @@ def rows_lost(name, model, y):
         return (lost,) if lost >= 0 else (lost, backward(job, filtered, smoothed, *prior))
 
 
+@pytest.mark.parametrize("n", range(1, 22))
+def test_every_way_of_covering_a_matrix_with_tiles(n):
+    rng = np.random.default_rng(n)
+    model = random_model(rng, n, 22 - n)
+    assert_agree(model, random_data(rng, model, 4, 0.3)[0])
+
+
 @pytest.mark.parametrize(("n", "m"), SIZES)
 @pytest.mark.parametrize("varying", [False, True])
 @pytest.mark.parametrize("series", ["one", "same gaps", "own gaps"])

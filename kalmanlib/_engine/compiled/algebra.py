@@ -1,8 +1,10 @@
 """Matrix arithmetic on pointers. Results come first among the arguments, and sizes last."""
 
+from typing import Any
+
 from .jit import Pointer, called, inlined, tiled
 
-_4x8, _1x8, _4x1, _1x1 = tiled(4, 8), tiled(1, 8), tiled(4, 1), tiled(1, 1)
+_4x8, _4x4, _1x8, _4x1, _1x1 = tiled(4, 8), tiled(4, 4), tiled(1, 8), tiled(4, 1), tiled(1, 1)
 
 
 @inlined
@@ -44,15 +46,15 @@ def transpose(out: Pointer, X: Pointer, rows: int, columns: int) -> None:
 
 
 @called
-def _large(
-    out: Pointer, X: Pointer, down: int, across: int, Y: Pointer, rows: int, inner: int, c: int
-) -> None:
-    if c < 8:
-        _4x1(out, X, down, across, Y, rows, inner, c)
+def _large(given: Any, rows: int, c: int) -> None:
+    if c < 4:
+        _4x1(given, 0, c)
     elif rows < 4:
-        _1x8(out, X, down, across, Y, rows, inner, c)
+        _1x8(given, 0, c)
     else:
-        _4x8(out, X, down, across, Y, rows, inner, c)
+        wide = (c + 3) // 8 * 8 if c >= 8 else 0  # so many columns are worth the wide tiles
+        _4x8(given, 0, wide)
+        _4x4(given, wide, c)
 
 
 @inlined
@@ -60,10 +62,11 @@ def product(
     out: Pointer, X: Pointer, down: int, across: int, Y: Pointer, rows: int, inner: int, c: int
 ) -> None:
     """out = X Y, where X[i, k] is at i * down + k * across, and Y has c columns."""
+    given = out, X, down, across, Y, rows, inner, c
     if rows >= 4 or c >= 8:
-        _large(out, X, down, across, Y, rows, inner, c)
+        _large(given, rows, c)
     else:
-        _1x1(out, X, down, across, Y, rows, inner, c)
+        _1x1(given, 0, c)
 
 
 @inlined

@@ -93,17 +93,17 @@ shifted: Any = intrinsic(_shifted)
 
 
 def tiled(height: int, width: int) -> Any:
-    """`algebra.product` by tiles that stay in vector registers, which numba does not do unasked."""
+    """`algebra.product` for a range of columns, by tiles that stay in vector registers."""
     vector, lane = ir.VectorType(ir.DoubleType(), width), ir.IntType(32)
 
     def emit(context: Any, b: Any, signature: Any, values: Any) -> None:
-        out, X, down, across, Y, rows, inner, c = values
+        out, X, down, across, Y, rows, inner, c = cgutils.unpack_tuple(b, values[0])
 
         def corner(start: Any, size: Any, step: int) -> Any:  # the last tile overlaps its neighbour
             last = b.sub(size, size.type(step))
             return b.select(b.icmp_signed("<", start, last), start, last) if step > 1 else start
 
-        with _loop(b, rows, height) as top, _loop(b, c, width) as left:
+        with _loop(b, rows, height) as top, _loop(b, values[2], width, values[1]) as left:
             i, j = corner(top, rows, height), corner(left, c, width)
             sums = [
                 (b.add(i, i.type(h)), cgutils.alloca_once(b, vector, zfill=True))
@@ -124,15 +124,12 @@ def tiled(height: int, width: int) -> Any:
                 place = b.bitcast(b.gep(out, [b.add(b.mul(row, c), j)]), vector.as_pointer())
                 b.store(b.load(total), place, align=8)
 
-    def typed(_: Any, P: Any, X: Any, d: Any, a: Any, Y: Any, r: Any, i: Any, c: Any) -> Any:
-        return numba.void(P, X, numba.intp, numba.intp, Y, *[numba.intp] * 3), emit
-
-    return intrinsic(typed)
+    return intrinsic(lambda _, given, i, j: (numba.void(given, numba.intp, numba.intp), emit))
 
 
 @contextlib.contextmanager
-def _loop(b: Any, stop: Any, step: int) -> Iterator[Any]:
-    with cgutils.for_range_slice(b, stop.type(0), stop, stop.type(step)) as (index, _):
+def _loop(b: Any, stop: Any, step: int, start: Any = None) -> Iterator[Any]:
+    with cgutils.for_range_slice(b, start or stop.type(0), stop, stop.type(step)) as (index, _):
         yield index
         last = b.block
     # Unrolling these short loops makes them slower, and takes the compiler half its time.

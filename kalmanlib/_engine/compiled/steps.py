@@ -92,22 +92,22 @@ def predict(
 
 @inlined
 def whitener(W: Pointer, S: Pointer, seen: Pointer, work: Array, m: int) -> bool:
-    """`precision.whitener`. It builds the Cholesky factor and its inverse a row at a time."""
-    U = at(work, TERM, 0)
+    """`precision.whitener`, a row at a time. Until used, the Cholesky factor is kept above it."""
+    above = at(work, TERM, 0)
     for i in range(m):
-        u, w, above = shifted(U, i * m), shifted(W, i * m), shifted(U, i)
+        w, pivot = shifted(W, i * m), S[i * m + i]
+        for a in range(i):
+            above[a], W[a * m + i] = W[a * m + i], 0.0
+            pivot -= above[a] ** 2
         if not seen[i]:
-            clear(u, m)
             clear(w, m)
             continue
-        product(u, above, 0, m, U, 1, i, m)
-        product(w, above, 0, m, W, 1, i, m)
-        pivot = S[i * m + i] - u[i]
         if not CANCELLATION * S[i * m + i] + TINY <= pivot < math.inf:
             return False
+        multiply(w, above, W, 1, i, m)
         scale = 1 / math.sqrt(pivot)
         for j in range(m):
-            u[j], w[j] = (S[i * m + j] - u[j]) * scale, -w[j] * scale
+            w[j] = ((S[i * m + j] if j > i else 0.0) - w[j]) * scale
         w[i] = scale
     return True
 
