@@ -38,7 +38,7 @@ def test_a_peer_is_timed_only_if_its_answer_agrees(monkeypatch):
 
 def test_an_everyday_job_is_timed_only_if_all_agree(monkeypatch):
     monkeypatch.setattr(
-        speed, "best_times", lambda calls, *_: dict(zip(calls, [1, 5, 3], strict=False))
+        speed, "best_times", lambda calls, rounds: dict(zip(calls, [1, 5, 3], strict=False))
     )
     job = everyday.Job("job", "peer", 4, lambda engine: [lambda: 1.0] * 3)
     assert speed.everyday_row(job)[-2:] == ["3.00×", "4×: **missed**"]  # the peer at its best
