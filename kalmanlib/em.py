@@ -21,7 +21,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from kalmanlib._engine import constraints, door, engines, passes
 from kalmanlib._engine.arrays import Array, Frozen, Job, Smoothed, generalised_inverse, series
@@ -158,6 +157,8 @@ def fit_em(
     >>> fit.converged, fit.model.R.round(4)  # the sample variance
     (True, array([[2.5]]))
     """
+    from tqdm import tqdm  # here, so that importing kalmanlib does not wait for it
+
     job, _ = prepare(model, y, u)
     learn = door.choices("learn", learn, (*_MATRICES, "mu0"))
     diagonal = door.choices("diagonal", diagonal, _MATRICES) & learn
@@ -175,7 +176,7 @@ def fit_em(
     learned = [names for names in E_STEPS if learn.intersection(names)]
     regressions = [constraints.Block(names, job, smoothed, learn, diagonal) for names in learned]
     rounding = _ROUNDING * np.isfinite(job.y).sum()
-    logliks, converged, stalled, quiet = [loglik], False, False, progress is False
+    logliks, converged, stalled, quiet = [loglik], False, False, not (progress or progress is None)
     starts = [getattr(model, name) for name in diagonal]
     outside = any(np.count_nonzero(M) > np.count_nonzero(M.diagonal()) for M in starts)
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from kalmanlib._engine import diffuse, door, engines, passes
 from kalmanlib._engine.arrays import Array, Frozen, Job, Mask
@@ -108,6 +107,8 @@ def fit_mle(
     >>> fit.params.round(-1), fit.converged
     (array([ 1470., 15100.]), True)
     """
+    from tqdm import tqdm  # here, so that importing kalmanlib does not wait for it
+
     example = "such as lambda p: local_level(p[0], p[1])."
     door.instance("build", build, Callable, f"a function from parameters to a model, {example}")
     start = door.vector("start", start)
@@ -138,7 +139,7 @@ def fit_mle(
     except ValueError as error:
         message = f"start is {start.tolist()}, where the filter cannot run: {error}"
         raise ValueError(message) from error
-    runs, highest, quiet = 0, -math.inf, progress is False
+    runs, highest, quiet = 0, -math.inf, not (progress or progress is None)
 
     def run(model: StateSpaceModel) -> tuple[float, Array, Array]:
         nonlocal compiled, runs, highest

@@ -1,4 +1,4 @@
-"""Evaluate trees exactly at given sizes and values. Shares no algebra with the prover."""
+"""Evaluate trees exactly at given sizes and values. Shares no code with the prover's algebra."""
 
 from collections.abc import Container
 from dataclasses import dataclass, field, replace

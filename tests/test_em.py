@@ -233,6 +233,7 @@ def test_progress_bar_only_when_asked_or_slow(capsys, monkeypatch):
     monkeypatch.setattr("tqdm.std.time", itertools.count(step=2).__next__)
     assert shown()
     assert not shown(progress=False)
+    assert not shown(progress=np.False_)
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,7 @@ def test_progress_only_when_asked_or_slow(capsys, monkeypatch):
     monkeypatch.setattr("tqdm.std.time", itertools.count().__next__)
     assert shown()
     assert not shown(progress=False)
+    assert not shown(progress=np.False_)
 
 
 def test_a_trial_step_into_invalid_parameters_is_survived(engine):
