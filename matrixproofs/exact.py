@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 
 import sympy
 from sympy.core.evalf import PrecisionExhausted
+from sympy.matrices.exceptions import NonInvertibleMatrixError
 
 from .gaussian import Noise, factorise
 from .given import Given
@@ -39,6 +40,11 @@ def inverse(matrix: sympy.Matrix) -> sympy.Matrix:
     if matrix.rows > 1 and matrix.has(_STEP):
         start = inverse(matrix.xreplace(_NO_STEP))
         return start - _STEP * start * matrix.diff(_STEP).xreplace(_NO_STEP) * start
+    if all(entry.is_Rational for entry in matrix.flat()):
+        try:
+            return matrix.inv()
+        except NonInvertibleMatrixError:
+            raise Undefined from None
     determinant = matrix.det()
     if not determinant.free_symbols and not surely_nonzero(determinant):
         raise Undefined
@@ -56,7 +62,7 @@ def is_semidefinite(matrix: sympy.Matrix) -> bool | None:
 def _real(value: sympy.Expr) -> sympy.Matrix:
     if not value.free_symbols and not value.is_real:
         raise Undefined
-    return sympy.Matrix([value])
+    return sympy.Matrix(1, 1, [value])
 
 
 def _times(left: sympy.Matrix, right: sympy.Matrix) -> sympy.Matrix:

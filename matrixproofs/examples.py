@@ -17,13 +17,14 @@ _GENERAL_ATTEMPTS = 12
 
 
 def _gap(example: Example, equations: list[Node]) -> sympy.Matrix:
-    return sympy.Matrix([entry for node in equations for entry in example.evaluate(node)])
+    entries = [entry for node in equations for entry in example.evaluate(node).flat()]
+    return sympy.Matrix(len(entries), 1, entries)
 
 
 def _holds(example: Example, equations: list[Node]) -> bool:
     return all(
         entry == 0 or (not entry.is_Rational and sympy.expand(sympy.radsimp(entry)) == 0)
-        for entry in _gap(example, equations)
+        for entry in _gap(example, equations).flat()
     )
 
 
@@ -140,7 +141,7 @@ class Search:
         if response(2 * probe) != 2 * response(probe):
             return
         system = sympy.Matrix.hstack(*map(response, steps), -gap)
-        if not all(entry.is_Rational for entry in system):
+        if not all(entry.is_Rational for entry in system.flat()):
             return
         echelon, pivots = system.rref()
         if len(steps) not in pivots:

@@ -5,17 +5,19 @@ import sympy
 
 def factorise(matrix: sympy.Matrix) -> tuple[sympy.Matrix, list[sympy.Expr]] | None:
     """Write a rational matrix as L diag(d) L' with d >= 0, or return None if it cannot be."""
-    if matrix != matrix.T or not all(entry.is_Rational for entry in matrix):
+    rest = matrix.tolist()
+    if matrix != matrix.T or not all(entry.is_Rational for row in rest for entry in row):
         return None
-    rest, lower, pivots = matrix, sympy.eye(matrix.rows), []
-    for k in range(matrix.rows):
-        pivots.append(pivot := rest[k, k])
-        if pivot < 0 or (pivot == 0 and any(rest[:, k])):
+    lower, pivots = sympy.eye(matrix.rows).tolist(), []
+    for k, row in enumerate(rest):
+        pivots.append(pivot := row[k])
+        if pivot < 0 or (pivot == 0 and any(row)):
             return None
-        if pivot:
-            lower[:, k] = rest[:, k] / pivot
-            rest = rest - lower[:, k] * rest[k, :]
-    return lower, pivots
+        for i in range(k + 1, matrix.rows):
+            if row[i]:
+                lower[i][k] = share = row[i] / pivot
+                rest[i] = [a - share * b for a, b in zip(rest[i], row, strict=True)]
+    return sympy.Matrix(lower), pivots
 
 
 class Noise:
@@ -32,13 +34,22 @@ class Noise:
         """Return what a random value comes to on the example's one outcome."""
         return value.xreplace(self._outcome)
 
-    def _polynomial(self, entry: sympy.Expr) -> sympy.Poly:
-        return sympy.Poly(entry, *self.z)
+    def _terms(self, entry: sympy.Expr) -> dict[tuple[int, ...], sympy.Expr]:
+        """Return a polynomial's coefficient for each list of powers of z."""
+        z = self.z.flat()
+        others = sorted(entry.free_symbols.difference(z), key=str)
+        numbers = sympy.QQ.poly_ring(*others) if others else sympy.QQ
+        try:
+            terms = sympy.ring(z, numbers)[0].from_expr(entry).terms()
+        except ValueError:  # It holds a root, say. This way takes anything, but slowly.
+            return dict(sympy.Poly(entry, *z).terms())
+        return {powers: numbers.to_sympy(coefficient) for powers, coefficient in terms}
 
     def _slopes(self, column: sympy.Matrix) -> sympy.Matrix:
-        return sympy.Matrix(
-            [[p.coeff_monomial(z) for z in self.z] for p in map(self._polynomial, column)]
-        )
+        count = self.z.rows
+        singles = [tuple(int(i == k) for i in range(count)) for k in range(count)]
+        rows = map(self._terms, column.flat())
+        return sympy.Matrix([[terms.get(single, 0) for single in singles] for terms in rows])
 
     def _given(self, seen: list[sympy.Matrix]) -> tuple[sympy.Matrix, sympy.Matrix]:
         """Return the mean and covariance of z given some linear functions of it."""
@@ -56,7 +67,7 @@ class Noise:
 
         def average(entry: sympy.Expr) -> sympy.Expr:
             terms = []
-            for powers, coefficient in self._polynomial(entry).terms():
+            for powers, coefficient in self._terms(entry).items():
                 factors = [k for k, power in enumerate(powers) for _ in range(power)]
                 terms.append(coefficient * sympy.Mul(*(centre[k] for k in factors)))
                 if len(factors) == 2:

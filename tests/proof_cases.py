@@ -216,28 +216,24 @@ def prepare(step, given, *, thorough=False):
     return Prover(*parts, thorough=thorough), Search(*parts), lines
 
 
+def _denies(example, left, right):
+    gap = example.evaluate(left.tree) - example.evaluate(right.tree)
+    signs = {">=": [1], "<=": [-1]}.get(right.relation, [1, -1])
+    return any(map(surely_nonzero, gap)) and any(is_semidefinite(s * gap) is False for s in signs)
+
+
 def broken_steps(chain, given):
     """Return, for each kind of slip, a well-formed step that it makes false."""
     found = {}
     lines = parse_chains(chain, parse_given(given).vocabulary)[-1]
     for kind in ("sign", "transpose", "swap"):
         for step in _candidates(kind, lines):
-            try:
+            with suppress(ValueError, Undefined):
                 (left, right), parts = _read_step(step, given)
-                gaps = [
-                    e.evaluate(left.tree) - e.evaluate(right.tree)
-                    for e in islice(Search(*parts), 2)
-                ]
-            except (ValueError, Undefined):
-                continue
-            gaps = [gap for gap in gaps if any(map(surely_nonzero, gap))]
-            signs = {">=": [1], "<=": [-1]}.get(right.relation, [1, -1])
-            if any(is_semidefinite(sign * gap) is False for sign in signs for gap in gaps):
-                with suppress(ValueError):  # It may invert what is not known to be invertible.
-                    prepare(step, given)
+                if any(_denies(example, left, right) for example in islice(Search(*parts), 2)):
+                    Prover(*parts, thorough=False)  # It may invert what may be singular.
                     found[kind] = step
-            if kind in found:
-                break
+                    break
     return found
 
 
