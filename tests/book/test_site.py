@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 import pypdf
 import pytest
 import yaml
-from axe_playwright_python.base import AXE_SCRIPT
+from accessibility import RULES_OF_APPEARANCE, serious_violations
 from book_support import PAGES, PATIENCE, demo_count, needs_chromium, playground_count, python
 from playwright.sync_api import expect
 
@@ -38,14 +38,16 @@ SETTLE = """async () => {
 OPEN_FOLDS = "document.querySelectorAll('details').forEach((fold) => fold.open = true)"
 LOADED = "image => image.complete && image.naturalWidth > 0"
 UNTYPESET = r"""() => {
-  const article = document.querySelector("article.bd-article").cloneNode(true);
+  const article = document.querySelector("article.bd-article");
   const failed = [...article.querySelectorAll("mjx-merror")].map((e) => e.dataset.mjxError);
   for (const math of article.querySelectorAll(".math")) {
     if (!math.querySelector("mjx-container")) failed.push(math.textContent);
   }
-  const notProse = "mjx-container, pre, code, dt.sig, .field-list strong";
-  article.querySelectorAll(notProse).forEach((e) => e.remove());
-  return [...failed, ...(article.textContent.match(/.{0,30}(\$|\\[a-zA-Z([]|\*\*).{0,30}/g) ?? [])];
+  const prose = (node) => node.nodeType === Node.TEXT_NODE ? node.data
+    : node.matches?.("mjx-container, pre, code, dt.sig, .field-list strong") ? ""
+    : [...node.childNodes].map(prose).join("");
+  const raw = [...prose(article).matchAll(/\$|\\[a-zA-Z([]|\*\*/g)];
+  return [...failed, ...raw.map(({input, index}) => input.substring(index - 30, index + 30))];
 }"""
 NUMBERS_OVER_EQUATIONS = """() => [...document.querySelectorAll(".kl-numbered")].filter((row) => {
   const [box, number] = [...row.children].map((child) => child.getBoundingClientRect());
@@ -55,73 +57,6 @@ SIDEWAYS = """() => ["html", ".bd-article-container", "article.bd-article"].filt
   const box = document.querySelector(selector);
   return box.scrollWidth > box.clientWidth + 1;
 })"""
-
-# axe takes milliseconds an element. MathJax's glyphs are not ours, and code's tokens repeat: one
-# of each class in each kind of box shows every colour on every background. `putBack` undoes this.
-THIN_OUT = """() => {
-  const undo = [];
-  window.putBack = () => undo.forEach((step) => step());
-  const refill = (element, ...children) => {
-    const before = [...element.childNodes];
-    undo.push(() => element.replaceChildren(...before));
-    element.replaceChildren(...children);
-  };
-  const formulas = [...document.querySelectorAll("mjx-math")];
-  formulas.map((formula) => [formula.offsetWidth, formula.offsetHeight]).forEach(([w, h], i) => {
-    const {style} = formulas[i], before = style.cssText;
-    undo.push(() => (style.cssText = before));
-    style.cssText = `width: ${w}px; height: ${h}px`;
-    refill(formulas[i]);
-  });
-  document.querySelectorAll("mjx-assistive-mml").forEach((copy) => refill(copy));
-  const seen = new Set();
-  for (const code of document.querySelectorAll(".highlight > pre:has(> span[class])")) {
-    const box = code.closest(".cell_input, .cell_output, dd, article");
-    const kept = [];
-    let unseen;  // holds the text between two kept tokens, so that each line is as long as it was
-    for (const token of code.childNodes) {
-      const kind = [box.tagName, box.className, token.className].join();
-      if (token.textContent.trim() && !seen.has(kind)) {
-        seen.add(kind);
-        kept.push(token.cloneNode(true));
-        unseen = null;
-      } else {
-        if (!unseen) kept.push((unseen = document.createElement("span")));
-        unseen.style.visibility = "hidden";
-        unseen.textContent += token.textContent;
-      }
-    }
-    refill(code, ...kept);
-  }
-}"""
-# Contrast is the slowest rule. It is given three of each kind of text on each stack of backgrounds.
-SAMPLE_FOR_CONTRAST = """() => {
-  const counts = new Map();
-  const visit = (element, behind) => {
-    const style = getComputedStyle(element);
-    const layer = [style.backgroundColor, style.backgroundImage, style.opacity].join();
-    if (layer !== "rgba(0, 0, 0, 0),none,1") behind += layer;
-    const kind = [behind, element.tagName, style.color, style.fontSize, style.fontWeight].join();
-    const speaks = element.matches("input, textarea, select") || [...element.childNodes].some(
-      (node) => node.nodeType === Node.TEXT_NODE && /[a-z0-9]/i.test(node.data));
-    const shown = speaks && element.checkVisibility({visibilityProperty: true});
-    if (shown) counts.set(kind, (counts.get(kind) ?? 0) + 1);
-    if (shown && counts.get(kind) <= 3) sampled.add(element);
-    for (const child of element.children) visit(child, behind);
-  };
-  const sampled = new Set();
-  visit(document.querySelector("article.bd-article"), "");
-  const applies = (window.contrastApplies ??= axe._audit.getRule("color-contrast").matches);
-  const matches = (node, ...rest) => sampled.has(node) && applies(node, ...rest);
-  axe.configure({rules: [{id: "color-contrast", matches}]});
-}"""
-# axe's own preloading asks for the theme's imported style sheets at the wrong address.
-AXE = """async (runOnly) => {
-  const options = {resultTypes: ["violations"], preload: false, ...(runOnly && {runOnly})};
-  return (await axe.run("article.bd-article", options)).violations;
-}"""
-#: The rules whose verdict depends on the theme or on the width of the window.
-RULES_OF_APPEARANCE = ["color-contrast", "link-in-text-block", "scrollable-region-focusable"]
 
 
 @pytest.fixture(scope="module")
@@ -365,14 +300,30 @@ def test_axe_finds_faults_in_what_is_left_for_it(site, tab):
     with visit(tab, f"{site.as_uri()}/", "project-1-tracker"):
         tab.evaluate(OPEN_FOLDS)
         before = tab.locator("pre").all_text_contents()
+        assert tab.evaluate(UNTYPESET) == []
         assert serious_violations(tab) == []
         assert tab.locator("pre").all_text_contents() == before
-        for faint in ("article section:last-of-type > p:last-of-type", "pre > span.n"):
-            tab.evaluate("putBack()")
-            style = tab.add_style_tag(content=f"{faint} {{ color: #333 !important }}")
+        tab.evaluate("putBack()")
+
+        last = "article section:last-of-type > p:last-of-type"
+        tab.locator(last).last.evaluate(
+            """(p) => p.insertAdjacentHTML("beforeend", ' Some <a href="#">link</a>, at $x$.')"""
+        )
+        (raw, _) = tab.evaluate(UNTYPESET)
+        assert "at $x$." in raw
+        for rule, fault in [
+            ("color-contrast", f"{last} {{ color: #333 !important }}"),
+            ("color-contrast", "pre > span.n { color: #333 !important }"),
+            ("link-in-text-block", f"{last} a {{ text-decoration: none; color: #fff }}"),
+            ("scrollable-region-focusable", "article h1 { height: 9px; overflow: auto }"),
+        ]:
+            style = tab.add_style_tag(content=fault)
+            if rule.startswith("scrollable"):
+                tab.locator("article h1 a").evaluate("link => link.remove()")
             tab.evaluate(SETTLE)
             (found,) = serious_violations(tab, RULES_OF_APPEARANCE)
-            assert found.startswith("axe color-contrast")
+            assert found.startswith(f"axe {rule}")
+            tab.evaluate("putBack()")
             style.evaluate("style => style.remove()")
 
 
@@ -445,21 +396,3 @@ def play(playground):
     expect(playground.locator("img")).to_be_visible()
     expect(handle).to_be_hidden()
     playground.page.emulate_media(media="screen")
-
-
-def serious_violations(page, rules=None):
-    if not page.evaluate("'axe' in window"):
-        page.evaluate(AXE_SCRIPT)
-    # The tab stops are brought up to date first, so that no timer changes them while axe reads.
-    found = page.evaluate(
-        f"""(rules) => {{
-          ({THIN_OUT})(); fitMathematics(); setTabStops();
-          ({SAMPLE_FOR_CONTRAST})(); return ({AXE})(rules);
-        }}""",
-        rules,
-    )
-    return [
-        f"axe {violation['id']}: {violation['nodes'][0]['html'][:200]}"
-        for violation in found
-        if violation["impact"] in ("serious", "critical")
-    ]
