@@ -1,7 +1,6 @@
 """Build the site, with warnings as errors: python -m booktools.build"""
 
 import argparse
-import gc
 import shutil
 import sys
 import tempfile
@@ -72,7 +71,6 @@ def main() -> None:
     options = parser.parse_args()
     if options.pdf and not browser.find_chromium():
         sys.exit(browser.MISSING)
-    gc.set_threshold(200_000)  # or the collector walks the pages' trees again and again
     run_only = None
     if options.draft is not None:
         run_only = []

@@ -39,9 +39,12 @@ def _ends(lines: list[Line]) -> tuple:
     return lines[0].tree.outline(), overall(lines), lines[-1].tree.outline()
 
 
+_read = cache(read)
+
+
 @cache
 def _proofs(chain: str, given: str, without: str) -> list[Proof]:
-    return read(chain, given).decide(switched_off(without))
+    return _read(chain, given).decide(switched_off(without))
 
 
 def _is_assumed(lines: list[Line], given: Given) -> bool:
@@ -64,9 +67,9 @@ def _require_proved(equation: Equation, lines: list[Line], given: Given, call: C
     """Raise unless one displayed statement follows from a call's assumptions, and not trivially."""
     if any(line.reason for line in lines) and not equation.is_definition:
         raise ValueError("It holds words, which would go unchecked.")
-    proofs = _proofs(call.text, call.given, call.without)
-    if len(lines) > 2 or _ends(lines) not in [_ends(proof.lines) for proof in proofs]:
+    if len(lines) > 2 or _ends(lines) not in map(_ends, _read(call.text, call.given).chains):
         Problem([lines], given).decide(switched_off(call.without))
+    proofs = _proofs(call.text, call.given, call.without)
     if equation.is_definition:
         used = {name for proof in proofs for name in proof.names}
         used |= _symbols([node for p in proofs for tree in p.trees for node in tree.walk()])

@@ -75,6 +75,7 @@ def _serve() -> None:
     for name in PRELOADED:
         importlib.import_module(name)
     gc.freeze()
+    gc.set_threshold(50_000)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that a kernel that ends is gone at once
     for line in sys.stdin:
         if pid := os.fork():

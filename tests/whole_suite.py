@@ -8,11 +8,12 @@ import contextlib
 import copy
 import os
 import tempfile
+from pathlib import Path
 from unittest import mock
 
 import pytest
 
-from booktools import BUILD, CHAPTERS
+from booktools import BUILD, CHAPTERS, SLOW_AND_IDLE
 
 SITE_TESTS = "tests/book/test_site.py"
 #: The start of each test's address, in the order of running. The empty one stands for the rest.
@@ -23,6 +24,16 @@ ORDER = [
     SITE_TESTS,  # builds the site, while the other workers do the rest
     "",
 ]
+
+
+def pytest_configure(config):
+    """Spare each command that a test starts the slow import that booktools spares this process."""
+    folder = tempfile.TemporaryDirectory()
+    config.add_cleanup(folder.cleanup)
+    Path(folder.name, f"{SLOW_AND_IDLE}.py").write_text("raise ImportError")
+    patch = pytest.MonkeyPatch()
+    config.add_cleanup(patch.undo)
+    patch.setenv("PYTHONPATH", folder.name, prepend=os.pathsep)
 
 
 def _place(item):

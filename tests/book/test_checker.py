@@ -4,16 +4,13 @@ import shutil
 from urllib.parse import urlencode
 
 import pytest
-from book_support import PATIENCE, code, needs_chromium, python, text, write_book
+from book_support import PATIENCE, code, needs_chromium, text, write_book
 from playwright.sync_api import expect
 
 import matrixproofs
 from booktools import ROOT, browser, checker, extension, node, runtime, servers
-
-BUILD = """\
-import pathlib, sys
 from booktools.build import build
-build(pathlib.Path(sys.argv[1], "site"), root=pathlib.Path(sys.argv[1]), downloads=False)"""
+
 PROVE = "from matrixproofs import prove\nprove({!r}, 'A, B: n x n')"
 PAGES = {
     "01-one.ipynb": [
@@ -37,8 +34,8 @@ def site(tmp_path_factory):
     shutil.copytree(ROOT / "chapters" / "_static", root / "chapters" / "_static")
     shutil.copy(ROOT / "_config.yml", root)
     write_book(root, PAGES)
-    done = python("-c", BUILD, root, cwd=ROOT)
-    assert "without the checker" not in done.stderr, done.stderr
+    build(root / "site", root=root, downloads=False)
+    assert (root / "site" / runtime.FOLDER / "NOTICE.txt").exists(), "it has no checker"
     return root / "site"
 
 

@@ -155,9 +155,10 @@ def test_the_readme_and_the_pins_serve_the_machines_without_the_newest_wheels(un
 
 @needs_chromium
 def test_a_students_chapter_runs_in_jupyterlab_with_live_sliders(unzipped, installed):
+    paths = os.pathsep.join([os.fspath(installed), os.environ.get("PYTHONPATH", "")])
     chapter = next(page for page in PAGES if demo_count(page))
     with (
-        servers.jupyterlab(unzipped["student"], PYTHONPATH=os.fspath(installed)) as server,
+        servers.jupyterlab(unzipped["student"], PYTHONPATH=paths) as server,
         browser.chromium() as chromium,
     ):
         page = chromium.new_page(viewport={"width": 1200, "height": 900})

@@ -11,11 +11,9 @@ import pytest
 from book_support import PAGES, python
 from nbgrader.nbgraderformat import MetadataValidator
 
-from booktools import ROOT, bundles, course, notebooks
+from booktools import bundles, course, notebooks
 
 NAME = "project-1-tracker"
-# The command, after booktools has switched off a slow import that it has no use for.
-NBGRADER = "import booktools, runpy; runpy.run_module('nbgrader', run_name='__main__')"
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +26,7 @@ def folder(tmp_path_factory):
 
 def nbgrader(folder, *arguments):
     activated = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    environment = os.environ | {"PATH": activated, "PYTHONPATH": str(ROOT)}
-    python("-c", NBGRADER, *arguments, cwd=folder, env=environment)
+    python("-m", "nbgrader", *arguments, cwd=folder, env=os.environ | {"PATH": activated})
 
 
 def test_every_exercise_is_in_a_valid_assignment_and_has_its_marks(folder):

@@ -86,7 +86,7 @@ def test_the_site_gets_nbvals_run_of_a_chapter_only_if_it_passed(tmp_path, monke
     wrong[0].execution_count = 1
     notebooks.write(new_notebook(cells=wrong), right.with_name("wrong.ipynb"))
     (tmp_path / "conftest.py").write_text(KEEP_RUNS)
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT / "tests"), str(ROOT)]))
+    monkeypatch.setenv("PYTHONPATH", f"{ROOT / 'tests'}{os.pathsep}{ROOT}", prepend=os.pathsep)
     done = python("-m", "pytest", "--nbval", "--nbval-current-env", check=False, cwd=tmp_path)
     assert "1 failed, 3 passed" in done.stdout
     assert [path.name for path in (tmp_path / "runs").iterdir()] == [right.name]
