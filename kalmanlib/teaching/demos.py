@@ -75,8 +75,8 @@ def demo(*, alt: str, **sliders: Slider) -> Callable[[Draw], Draw]:
     """Turn a function that draws into a demo, and display it.
 
     The panels keep the places they have in the first picture, so that nothing jumps while a
-    slider moves. Fix the axis limits in the function for the same reason. Each picture is drawn
-    once and remembered, so the function must depend on its arguments alone.
+    slider moves. Fix the axis limits in the function for the same reason. Each picture is
+    remembered, so the function must depend on its arguments alone.
 
     Parameters
     ----------
@@ -129,6 +129,10 @@ class _Pictures:
         self.at = functools.cache(self._render)
         self.still = self.at(*(slider.start_index for slider in self.sliders))
 
+    def rehearse(self) -> None:
+        """Draw the still again, now that its panels are placed, so that its axes are kept."""
+        self._render(*(slider.start_index for slider in self.sliders))
+
     def _render(self, *position: int) -> bytes:
         stops = zip(self._names, self.sliders, position, strict=True)
         arguments = {name: slider.values[index] for name, slider, index in stops}
@@ -178,6 +182,7 @@ def _all_frames(pictures: _Pictures) -> dict[str, Any]:
 
 
 def _live_widget(pictures: _Pictures) -> ipywidgets.Widget:
+    pictures.rehearse()  # or the reader's first move would take twice as long as the rest
     # One image whose bytes are replaced: clearing and redrawing an output would flicker.
     image = ipywidgets.Image(value=pictures.still, format="png")
     problem = ipywidgets.Label(style={"text_color": "var(--jp-error-color1)"})

@@ -3,6 +3,7 @@ import base64
 import ipywidgets
 import numpy as np
 import pytest
+from matplotlib.axis import Axis
 
 from kalmanlib.teaching import demos, figures
 from kalmanlib.teaching._backdrop import BackdropCanvas
@@ -67,6 +68,20 @@ def test_a_later_frame_is_the_picture_that_a_fresh_figure_gives(shown):
     image, slider, _ = widgets(shown[0])
     slider.index = 1
     assert image.value == figures.to_png(line(2))
+
+
+def test_the_first_move_of_a_live_slider_draws_no_axis(shown, monkeypatch):
+    declare()
+    image, _, way, _ = widgets(shown[0])
+    still, drawn, draw = image.value, [], Axis.draw
+
+    def watch(axis, renderer):
+        drawn.append(axis.get_visible())
+        draw(axis, renderer)
+
+    monkeypatch.setattr(Axis, "draw", watch)
+    way.index = 1
+    assert image.value != still and drawn == [False, False]
 
 
 CHANGES = {
