@@ -64,7 +64,7 @@ floors: $(UV)  ## Test the library with the oldest versions that pyproject.toml 
 	$(UV) pip compile pyproject.toml --quiet --python $(FLOORS) --extra lab --only-binary :all: \
 		--resolution lowest-direct --output-file $(FLOORS)/floors.txt
 	$(UV) pip install --quiet --python $(FLOORS) --requirements $(FLOORS)/floors.txt --editable . \
-		filterpy nbval pytest pytest-xdist statsmodels threadpoolctl
+		filterpy nbval pfilter pytest pytest-xdist statsmodels threadpoolctl
 	$(FLOORS)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadscope tests kalmanlib matrixproofs \
 		--ignore tests/book --ignore tests/booktools --ignore tests/book_support.py
 	$(FLOORS)/bin/python -m pytest -n auto --maxprocesses 4 --dist loadscope -o addopts= \
