@@ -14,11 +14,12 @@ Item = tuple[str, str]
 
 def _qualities(name: str, proofs: list[Proof]) -> str:
     given = proofs[0].given
-    if name in given.semidefinite:
+    if any(name in proof.given.positive for proof in proofs):
+        words = ["positive"]
+    elif name in given.semidefinite:
         words = ["positive definite" if name in given.definite else "positive semi-definite"]
     else:
         words = ["symmetric"] * (name in given.symmetric)
-    words += ["positive"] * any(name in proof.given.positive for proof in proofs)
     inverted = any(named(name).outline() == n.outline() for p in proofs for n in p.given.invertible)
     words += ["invertible"] * (inverted and name not in given.definite)
     return "".join(f", {word}" for word in words)
@@ -39,6 +40,11 @@ def _declarations(names: list[str], proofs: list[Proof]) -> list[Item]:
     return items
 
 
+def _is_empty(equation: Node) -> bool:
+    """Say whether an equation has the same on both sides, as a law's block U' = U' has."""
+    return equation.kind == "equation" and len({side.outline() for side in equation.args}) == 1
+
+
 def assumptions(proofs: list[Proof]) -> list[Item]:
     """List the assumptions that some proofs were allowed to use."""
     given = proofs[0].given
@@ -56,7 +62,7 @@ def assumptions(proofs: list[Proof]) -> list[Item]:
         if name in given.definitions and f"noise({name})" not in given.shapes
     ]
     equations += [node for proof in proofs for node in proof.given.hypotheses]
-    items += [(f"${latex(node)}$", plain(node)) for node in equations]
+    items += [(f"${latex(node)}$", plain(node)) for node in equations if not _is_empty(node)]
     items += [
         (f"${latex(node)}$ is invertible", f"{plain(node)} is invertible")
         for proof in proofs

@@ -58,6 +58,14 @@ def test_plain_text_reads_back_as_the_same_expression():
             assert latex(parse(plain(line.tree))) == latex(line.tree)
 
 
+def test_assumptions_say_nothing_twice_and_nothing_empty(displayed):
+    _, text = displayed(prove, "Var(x) = R", "x: scalar\nR: scalar, positive\nx ~ N(0, R)")
+    assert "R: scalar, positive;" in text
+    law = "x: n\ny: m\nU: n x m\n[x; y] ~ N(0, [P, U; U', R])"
+    _, text = displayed(prove, "Cov(y, x) = U'", law)
+    assert text.endswith("[x; y] ~ N(0, [P, U; U', R])")
+
+
 def test_a_numbered_proof_shows_its_steps_its_result_and_only_its_own_assumptions(displayed):
     page, text = displayed(prove, CHAIN, UPDATE + UPDATE, eq="3.9")
     equation, check = page.find("*[@class='kl-equation']"), page.find("*[@class='kl-check']")
