@@ -7,6 +7,7 @@ it is one still picture.
 
 import base64
 import functools
+import gc
 import itertools
 import numbers
 import os
@@ -198,6 +199,9 @@ def _live_widget(pictures: _Pictures) -> ipywidgets.Widget:
     ]
 
     def redraw(_change: object) -> None:
+        # A figure's many parts would set off a sweep of all memory, which outlasts the drawing.
+        collecting = gc.isenabled()
+        gc.disable()
         try:
             image.value = pictures.at(*(control.index for control in controls))
             problem.value = ""
@@ -205,6 +209,9 @@ def _live_widget(pictures: _Pictures) -> ipywidgets.Widget:
             # Jupyter sends a callback's traceback to a log that few readers have open.
             problem.value = f"{type(error).__name__}: {error}"
             raise
+        finally:
+            if collecting:
+                gc.enable()
 
     for control in controls:
         control.observe(redraw, names="index")

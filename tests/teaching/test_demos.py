@@ -1,4 +1,5 @@
 import base64
+import gc
 
 import ipywidgets
 import numpy as np
@@ -145,6 +146,25 @@ def test_a_live_failure_is_shown_to_the_reader(shown):
     assert "ZeroDivisionError" in problem.value
     slider.index = 0
     assert problem.value == ""
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_collector_rests_during_a_live_move_and_is_left_as_it_was(shown, request, collecting):
+    states = []
+
+    def draw(x):
+        states.append(gc.isenabled())
+        return fails_at_zero(x)
+
+    demo(alt="Empty.", x=Slider("x", [1, 2, 0]))(draw)
+    slider = widgets(shown[0])[1]
+    request.addfinalizer(gc.enable)
+    (gc.enable if collecting else gc.disable)()
+    slider.index = 1
+    assert gc.isenabled() == collecting
+    with pytest.raises(ZeroDivisionError):
+        slider.index = 2
+    assert gc.isenabled() == collecting and states[-2:] == [False, False]
 
 
 def test_rounding_does_not_hide_the_start():
