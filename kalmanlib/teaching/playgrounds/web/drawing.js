@@ -34,7 +34,7 @@ const roundTicks = ([low, high], count) => {
   );
 };
 
-/** @type {(parent: Element, tag: string, attributes: Record<string, string | number>) => SVGElement} */
+/** @type {(parent: ParentNode, tag: string, attributes: Record<string, string | number>) => SVGElement} */
 export const addShape = (parent, tag, attributes) => {
   const shape = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, String(value));
@@ -49,7 +49,7 @@ const onto = (value, range, from, to) => {
 
 export class Panel {
   /** Draw the axes that have a label. Marks take points in the axes' units, and are cut off at the box.
-   * @param {Element} svg
+   * @param {ParentNode} svg
    * @param {Box} box in pixels
    * @param {Axis} x
    * @param {Axis} y */

@@ -20,7 +20,7 @@ import { handlesOn } from "./handles.js";
 /**
  * @template State, Results
  * @typedef {object} Frame
- * @property {SVGElement} svg empty
+ * @property {ParentNode} svg empty, and not yet on the page
  * @property {number} width
  * @property {number} height
  * @property {State} state
@@ -52,15 +52,15 @@ import { handlesOn } from "./handles.js";
  * @property {() => void} stop
  */
 
-/** @type {<Tag extends keyof HTMLElementTagNameMap>(parent: Element, tag: Tag, className?: string, text?: string) => HTMLElementTagNameMap[Tag]} */
+/** @type {<Tag extends keyof HTMLElementTagNameMap>(parent: ParentNode, tag: Tag, className?: string, text?: string) => HTMLElementTagNameMap[Tag]} */
 const add = (parent, tag, className = "", text = "") =>
   parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
 
 /** @type {(list: HTMLElement, numbers: [string, string | string[][]][]) => void} */
 const showNumbers = (list, numbers) => {
-  list.replaceChildren();
+  const items = new DocumentFragment();
   for (const [name, value] of numbers) {
-    const item = add(list, "div");
+    const item = add(items, "div");
     add(item, "span", "kl-name", `${name} `);
     if (typeof value === "string") add(item, "span", "kl-number-shown", value);
     else {
@@ -68,6 +68,7 @@ const showNumbers = (list, numbers) => {
       for (const entry of value.flat()) add(matrix, "span", "", `${entry} `);
     }
   }
+  list.replaceChildren(items);
 };
 
 /** Add a slider, and return the function that shows a value on it.
@@ -128,8 +129,11 @@ export function mount(root, makeScene, declared, report) {
     if (!width) return; // it is not on the page yet
     const height = Math.round(scene.height(width));
     stage.style.height = `${height}px`;
-    svg.replaceChildren();
-    placeHandles(scene.draw({ svg, width, height, state, results, set }));
+    // Drawn apart and added at once, since the theme's icon script looks into each addition.
+    const picture = new DocumentFragment();
+    const handles = scene.draw({ svg: picture, width, height, state, results, set });
+    svg.replaceChildren(picture);
+    placeHandles(handles);
   }
 
   /** @param {Partial<State>} changes */
