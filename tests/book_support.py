@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from playwright.sync_api import expect
 
-from booktools import browser, notebooks
+from booktools import ROOT, browser, notebooks
 from booktools.contents import read_pages
 from kalmanlib.teaching import playgrounds
 
@@ -46,6 +47,15 @@ def write_book(root, pages):
     chapters = f"chapters: [{entries}]\n" if rest else ""
     (root / "_toc.yml").write_text(f"format: jb-book\nroot: {first}\n{chapters}")
     return root / first
+
+
+def small_book(folder, pages):
+    """Write a book that can be built, with the real one's settings, and give its folder."""
+    root = folder / "book"
+    shutil.copytree(ROOT / "chapters" / "_static", root / "chapters" / "_static")
+    shutil.copy(ROOT / "_config.yml", root)
+    write_book(root, pages)
+    return root
 
 
 def python(*arguments, check=True, **options):

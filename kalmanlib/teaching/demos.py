@@ -128,11 +128,12 @@ class _Pictures:
         self._first: Figure | None = None
         self._canvas = BackdropCanvas()
         self.at = functools.cache(self._render)
-        self.still = self.at(*(slider.start_index for slider in self.sliders))
+        self._start = [slider.start_index for slider in self.sliders]
+        self.still = self.at(*self._start)
 
     def rehearse(self) -> None:
         """Draw the still again, now that its panels are placed, so that its axes are kept."""
-        self._render(*(slider.start_index for slider in self.sliders))
+        self._render(*self._start)
 
     def _render(self, *position: int) -> bytes:
         stops = zip(self._names, self.sliders, position, strict=True)

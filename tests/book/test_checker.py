@@ -4,7 +4,7 @@ import shutil
 from urllib.parse import urlencode
 
 import pytest
-from book_support import PATIENCE, code, needs_chromium, text, write_book
+from book_support import PATIENCE, code, needs_chromium, small_book, text
 from playwright.sync_api import expect
 
 import matrixproofs
@@ -30,10 +30,7 @@ SYMMETRIC = "A: n x n, symmetric"
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    root = tmp_path_factory.mktemp("book")
-    shutil.copytree(ROOT / "chapters" / "_static", root / "chapters" / "_static")
-    shutil.copy(ROOT / "_config.yml", root)
-    write_book(root, PAGES)
+    root = small_book(tmp_path_factory.mktemp("checker"), PAGES)
     build(root / "site", root=root, downloads=False)
     assert (root / "site" / runtime.FOLDER / "NOTICE.txt").exists(), "it has no checker"
     return root / "site"

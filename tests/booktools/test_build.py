@@ -1,24 +1,15 @@
 """Builds of small books, for what the real one cannot show."""
 
 import contextlib
-import shutil
 import sys
 
 import pypdf
 import pytest
-from book_support import code, needs_chromium, text, write_book
+from book_support import code, needs_chromium, small_book, text
 
-from booktools import ROOT, browser, bundles, pdf
+from booktools import browser, bundles, pdf
 from booktools.build import build
 from booktools.notebooks import BookError
-
-
-def small_book(folder, pages):
-    root = folder / "book"
-    shutil.copytree(ROOT / "chapters" / "_static", root / "chapters" / "_static")
-    shutil.copy(ROOT / "_config.yml", root)
-    write_book(root, pages)
-    return root
 
 
 def test_a_warning_fails_the_build_and_a_repository_brings_launch_buttons(
